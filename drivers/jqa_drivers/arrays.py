@@ -1,0 +1,13 @@
+"""Names for the arrays that every layer passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complexes: TypeAlias = NDArray[np.complex128]
+Reals: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+
+MAX_DIMENSION = 64

@@ -1,0 +1,1 @@
+"""Reading what labs keep on disk: tables, matrices and YAML."""
