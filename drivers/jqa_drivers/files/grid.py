@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
+from statistics import mode
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ MAX_TABLE_BYTES = 4 * MIB
 MAX_CELLS = 250_000
 
 Splitter = Callable[[str], list[str]]
+
+# What may follow a table: words without digits, a console's prompt, or the fence of a code block.
+_REMARK = re.compile(r"[^\W\d][^\d#]*|[>`=_-]+")
 
 
 class Table(NamedTuple):
@@ -55,9 +59,9 @@ def parse_grid(text: str, name: str, *, lone_last_number: bool = False) -> Table
     lines, comments, factor = unwrap(text, name)
     splitter = _choose_splitter(lines)
     rows = [row for line in lines if (row := _Row.split(line, splitter)).cells]
-    while rows and not any(rows[-1].numerals) and not re.search(r"[0-9#]", rows[-1].line.text):
-        rows.pop()  # a closing remark or a console's prompt
-    if lone_last_number and rows and rows[-1].cells == [rows[-1].line.text] and all(rows[-1].numerals):
+    while rows and not any(rows[-1].numerals) and _REMARK.fullmatch(rows[-1].line.text):
+        rows.pop()
+    if lone_last_number and rows and rows[-1].cells == [rows[-1].line.text.strip('"')] and all(rows[-1].numerals):
         rows.pop()
 
     above, body, labels = _find_body(rows, name)
@@ -135,14 +139,14 @@ def _find_body(rows: list[_Row], name: str) -> tuple[list[_Row], list[_Row], int
         start -= 1  # so that it is refused below, and not lost as a title
 
     body = rows[start:]
-    width = len(data[len(data) // 2].cells)
+    width = mode(len(row.cells) for row in body)
     for row in body:
         if None in row.numerals[labels:]:
             raise _bad_cell(row, row.numerals.index(None, labels), "is not a number", name)
         if len(row.cells) != width:
             raise InputError(
-                f"{name}, line {row.line.number}: this row has {len(row.cells)} of the {width} cells that others "
-                "have. Make the rows equal, or start the line with # to leave it out."
+                f"{name}, line {row.line.number}: this row has {len(row.cells)} cell(s), and others have {width}. "
+                "Make the rows equal, or start the line with # to leave it out."
             )
     return rows[:start], body, labels
 
@@ -151,13 +155,22 @@ def _is_damaged_row(row: _Row, width: int) -> bool:
     """Whether the line above the numbers is more like one of them than like a title or a header."""
     if len(row.cells) == width - 1 and width > 2 and _counts_up(row.cells):
         return False
-    begins_like_data = re.search(r"[0-9#]|^n/?a$", row.cells[0], re.IGNORECASE)
+    if all(row.numerals[:2]):
+        return True
+    if len(row.cells) == width == 2 and all(re.match(r"[-+(.]*\d", cell) for cell in row.cells):
+        return True  # numbers with units or thousands separators
     is_half_numbers = len(row.cells) == width and 2 * sum(map(bool, row.numerals)) >= width
-    return bool(begins_like_data) and (is_half_numbers or all(row.numerals))
+    return is_half_numbers and bool(re.search(r"[\d#?]|^(n/?a|null|none|-+)$", row.cells[0], re.IGNORECASE))
 
 
 def _counts_up(cells: Sequence[str]) -> bool:
-    return cells[0] in ("0", "1") and all(cell == str(count) for count, cell in enumerate(cells, int(cells[0])))
+    """Whether these are the numbers of levels: from 0, from 1, or in binary."""
+    levels = range(len(cells))
+    return list(cells) in (
+        [str(level) for level in levels],
+        [str(level + 1) for level in levels],
+        [f"{level:0{levels[-1].bit_length()}b}" for level in levels],
+    )
 
 
 def _is_index(column: list[str], header: list[str] | None, width: int) -> bool:

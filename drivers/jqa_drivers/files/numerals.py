@@ -11,7 +11,7 @@ _REAL = re.compile(rf"[+-]?{_SIZE}", re.IGNORECASE)
 _COMPLEX = re.compile(rf"(?:([+-]?{_SIZE}) ?(?=[+-]))?(\+ ?-|[+-]?) ?({_SIZE})?{_UNIT}", re.IGNORECASE)
 _PAIR = re.compile(r"\( ?([^(), ]+) ?, ?([^(), ]+) ?\)")
 
-BOTH_PARTS = re.compile(rf"[+-]?{_SIZE} ?[+-] ?{_SIZE}{_UNIT}", re.IGNORECASE)
+BOTH_PARTS = re.compile(rf"(?<![^ ])[+-]?{_SIZE} ?[+-] ?{_SIZE}{_UNIT}", re.IGNORECASE)
 """A complex number with its real and its imaginary part written out."""
 
 

@@ -8,7 +8,9 @@ from jqa_drivers.files.numerals import join_pairs, parse_numeral
 from jqa_drivers.files.text import shortened
 
 _TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+    | {full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)}
 )
 # A spreadsheet's error values begin like a comment, and must not vanish as one.
 _COMMENT = re.compile(r'(?:^"?|(?<=\s))(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//)|^"?%|(?<=\s)%(?= \w)')

@@ -1,5 +1,6 @@
 """Tables, scans and arrays from a file of any kind."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from jqa_drivers.files.printouts import named_arrays
 from jqa_drivers.files.text import read_text
 
 MAX_ARRAY_SIZE = 20_000_000
+
+_SIGNAL = re.compile("prob|population|counts|signal", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ def read_scan(path: Path) -> Scan:
         )
     if np.iscomplex(values).any():
         raise InputError(f"{path} holds complex numbers, but a scan is real. Save the measured signal.")
+    if header and _SIGNAL.match(header[0]) and not _SIGNAL.match(header[1]):
+        raise InputError(f"{path} has its signal in the first column, but a scan has the setting there. Swap the two.")
     x, y = np.array(values.real.T, dtype=np.float64, order="C")
     return Scan(x, y, (header[0], header[1]) if header else None)
 
