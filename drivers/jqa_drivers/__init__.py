@@ -1,0 +1,20 @@
+"""Drivers: everything between a circuit and the bench. Subclass `QuditDevice` to add your own."""
+
+from jqa_drivers.circuit import Circuit, Pulse, Readings
+from jqa_drivers.conventions import check_driver
+from jqa_drivers.device import QuditDevice
+from jqa_drivers.errors import DeviceError, InputError, JqaError, OperatorNeeded, StorageError, TransientError
+
+__all__ = [
+    "Circuit",
+    "DeviceError",
+    "InputError",
+    "JqaError",
+    "OperatorNeeded",
+    "Pulse",
+    "QuditDevice",
+    "Readings",
+    "StorageError",
+    "TransientError",
+    "check_driver",
+]

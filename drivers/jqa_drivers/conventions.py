@@ -1,0 +1,151 @@
+"""A few cheap circuits that tell whether a driver means by `rotate` what the algorithm means.
+
+The readings are compared with the contract and with each common mistake; the best fit is named.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import combinations, product
+
+import numpy as np
+
+from jqa_drivers.arrays import Reals
+from jqa_drivers.circuit import AXES, LOST, UNWATCHED, Pair, Pulse, unitary_of
+from jqa_drivers.device import QuditDevice
+from jqa_drivers.errors import DeviceError
+from jqa_drivers.inspection import checked_outcomes, traits_of
+
+Call = tuple[Pair, str | float, float]
+Trial = tuple[int, list[Call]]
+"""A level to begin in, and calls of `rotate`."""
+Meaning = Callable[[Pair, str | float, float], Pulse]
+
+QUARTER = math.pi / 4
+TOLERANCE = 0.03
+"""Allowed on each probability beside shot noise, so that an ordinary bench's pulse errors pass."""
+
+
+def _axis(gen: str | float) -> float:
+    return AXES[gen] if isinstance(gen, str) else gen
+
+
+MISTAKES: list[tuple[str, Meaning]] = [
+    (
+        "The sign is flipped, of phi or of I: rotate must append exp(+i phi g), with I = -i|p><q| + i|q><p|.",
+        lambda pair, gen, phi: Pulse.of(pair, gen, -phi),
+    ),
+    (
+        'The sign of "I" is flipped against a numeric gen: "I" must equal gen = pi/2.',
+        lambda pair, gen, phi: Pulse.of(pair, gen, -phi if gen == "I" else phi),
+    ),
+    (
+        'The sign of "R" is flipped against a numeric gen: "R" must equal gen = 0.',
+        lambda pair, gen, phi: Pulse.of(pair, gen, -phi if gen == "R" else phi),
+    ),
+    (
+        "R and I are swapped: R is |p><q| + |q><p|.",
+        lambda pair, gen, phi: Pulse.of(pair, math.pi / 2 - _axis(gen), phi),
+    ),
+    (
+        'The names "R" and "I" are swapped: "R" must equal gen = 0.',
+        lambda pair, gen, phi: Pulse.of(pair, math.pi / 2 - AXES[gen] if isinstance(gen, str) else gen, phi),
+    ),
+    (
+        "The angle is doubled: phi = pi/2 must move all of the population, once.",
+        lambda pair, gen, phi: Pulse.of(pair, gen, 2 * phi),
+    ),
+    (
+        "The angle is halved: a rotation by phi is a pulse of area 2 phi.",
+        lambda pair, gen, phi: Pulse.of(pair, gen, phi / 2),
+    ),
+    (
+        "The order of the pair is ignored: I on (q, p) must be minus I on (p, q).",
+        lambda pair, gen, phi: Pulse.of((max(pair), min(pair)), gen, phi),
+    ),
+]
+
+
+def check_driver(device: QuditDevice, shots: int = 200) -> list[str]:
+    """Test a driver against the contract. Raises `DeviceError`, naming the mistake; returns what could not be tested."""
+    traits = traits_of([device])
+    if not traits.can_omit_unknown:
+        return ["M is always in the path, so rotations cannot be tested apart from it. Calibration covers them."]
+    loop = next(_triangles(traits.dimension, traits.lines), None)
+    lines = sorted(traits.lines, key=sorted)[: 2 * traits.dimension]
+    trials = list(_trials(lines, loop))
+    try:
+        response = np.array([_measure(device, (level, []), shots) for level in range(traits.dimension)])
+        _check_levels(response)
+        seen = np.array([_measure(device, trial, shots) for trial in trials])
+        device.prepare(0)
+        device.apply_unknown()
+        checked_outcomes(device.measure_B(1), traits.dimension)
+    finally:
+        device.safe_state()
+
+    def misfit(meaning: Meaning) -> Reals:
+        expected = np.array([_populations(trial, meaning, traits.dimension) for trial in trials]) @ response
+        variance = 2 * expected * (1 - expected) / shots + TOLERANCE**2
+        return np.asarray(((seen - expected) ** 2 / variance).max(axis=1))
+
+    as_contracted = misfit(Pulse.of)
+    mistake, meaning = min(MISTAKES, key=lambda entry: misfit(entry[1]).sum())
+    if as_contracted.sum() > 2 * misfit(meaning).sum() + 20:
+        raise DeviceError(f"{type(device).__name__}: {mistake}")
+    if as_contracted.max() > 25:
+        start, calls = trials[int(as_contracted.argmax())]
+        spelled = ", ".join(f"rotate({pair}, {gen!r}, {phi:.3f})" for pair, gen, phi in calls)
+        raise DeviceError(
+            f"{type(device).__name__}: prepare({start}), {spelled} gives other populations than the contract does. "
+            "Check that line's calibration, and how gen is read."
+        )
+    untested = ["Populations cannot tell i from -i. That would negate every eigenphase: run once on a known gate."]
+    if loop is None:
+        untested.append("With no loop of three lines, a flipped sign of phi cannot show. It only negates some levels.")
+    return untested
+
+
+def _triangles(dimension: int, lines: Collection[Pair]) -> Iterator[tuple[int, int, int]]:
+    for levels in combinations(range(dimension), 3):
+        if all(pair in lines or pair[::-1] in lines for pair in combinations(levels, 2)):
+            yield levels
+
+
+def _trials(lines: Sequence[Pair], loop: tuple[int, int, int] | None) -> Iterator[Trial]:
+    for line in lines:
+        yield line[1], [(line, "R", QUARTER)]
+    line = lines[0]
+    yield line[1], [(line, "I", 2 * QUARTER)]
+    seconds: list[tuple[Pair, str | float]] = [(line, "R"), (line, "I"), (line, 0.0), (line, math.pi / 2)]
+    for first, (pair, second) in product("RI", [*seconds, (line[::-1], "R"), (line[::-1], "I")]):
+        yield line[1], [(line, first, QUARTER), (pair, second, QUARTER)]
+    if loop:
+        a, b, c = loop
+        for x, y, z in ("III", "RRR", "RRI", "RII"):
+            yield a, [((b, a), x, QUARTER), ((c, b), y, 2 * QUARTER), ((c, a), z, QUARTER)]
+
+
+def _measure(device: QuditDevice, trial: Trial, shots: int) -> Reals:
+    """How often each outcome came; the last two entries are -2 and -1."""
+    device.prepare(trial[0])
+    for call in trial[1]:
+        device.rotate(*call)
+    outcomes = checked_outcomes(device.measure_B(shots), device.dimension)
+    if len(outcomes) < shots:
+        raise DeviceError(f"{type(device).__name__}: measure_B({shots}) returned only {len(outcomes)} outcomes.")
+    kinds = device.dimension + 2
+    return np.bincount(outcomes % kinds, minlength=kinds) / len(outcomes)
+
+
+def _check_levels(response: Reals) -> None:
+    for level, row in enumerate(response):
+        likeliest = int(row[:LOST].argmax())
+        if row[LOST] == 1:
+            raise DeviceError(f"Every shot is lost after prepare({level}). Check that level's detection.")
+        if likeliest != level and row[likeliest] > row[UNWATCHED]:
+            raise DeviceError(f"prepare({level}) is read as level {likeliest}. Levels count from 0 in both.")
+
+
+def _populations(trial: Trial, meaning: Meaning, dimension: int) -> Reals:
+    start, calls = trial
+    return np.abs(unitary_of([meaning(*call) for call in calls], dimension)[:, start]) ** 2

@@ -1,0 +1,84 @@
+"""The interface that hides a bench."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+
+from jqa_drivers.arrays import Integers
+from jqa_drivers.circuit import Circuit, Pair, Readings
+
+
+class QuditDevice(ABC):
+    """One qudit with an unknown unitary M on it.
+
+    `dimension` and the four abstract methods make a complete driver. Everything else has a default.
+    A run calls its device from one thread.
+    """
+
+    dimension: int
+    couplings: frozenset[Pair] | None = None
+    """The pairs with a direct drive, in either order. None means all pairs."""
+    max_repeats: int = 1
+    """How often M may be applied in one shot."""
+    can_omit_unknown: bool = True
+    """False where M is always in the path, so that no reference circuit can be measured."""
+    evolution_time: float | None = None
+    """t, where M = exp(-iHt) and the driver knows it. The result then has energies."""
+
+    seconds_per_shot: float = 0.0
+    """Lab time of a shot that reads one level."""
+    seconds_per_window: float = 0.0
+    """What each further level read adds to a shot."""
+    seconds_per_setting: float = 0.0
+    """Lab time to change from one circuit to the next."""
+    max_batch: int = 1
+    """The most circuits that `run` is given at once."""
+
+    @abstractmethod
+    def prepare(self, j: int) -> None:
+        """Begin a sequence in level j."""
+
+    @abstractmethod
+    def rotate(self, pair: Pair, gen: str | float, phi: float) -> None:
+        """Append exp(+i phi g) on pair = (p, q).
+
+        `gen` is "R" for g = |p><q| + |q><p|, "I" for g = -i|p><q| + i|q><p|, or α for cos α · R + sin α · I.
+        """
+
+    @abstractmethod
+    def apply_unknown(self) -> None:
+        """Append M."""
+
+    @abstractmethod
+    def measure_B(self, shots: int) -> Integers:
+        """Run the sequence. One outcome a shot: the level read, -1 if lost, -2 for "not the level watched"."""
+
+    def run(self, circuits: Sequence[Circuit]) -> Iterable[Readings]:
+        """Measure a batch, in order. Yield each circuit's readings as soon as they exist, so that none is lost."""
+        for circuit in circuits:
+            load(self, circuit)
+            yield Readings(self.measure_B(circuit.shots))
+
+    def line_cost(self, pair: Pair) -> float:
+        """How much a pulse on this coupled pair hurts, in any unit (its π time, say). Cheap lines are preferred."""
+        return 1.0
+
+    def identity(self) -> Mapping[str, object]:
+        """What the session should say about the bench: instruments, serial numbers, the calibration in use."""
+        return {}
+
+    def safe_state(self) -> None:  # noqa: B027
+        """Turn outputs off. Called at every ending; the device must be usable again afterwards."""
+
+    def close(self) -> None:  # noqa: B027
+        """Let go of the instruments. Called only on devices that jqa-lab made from a configuration."""
+
+
+def load(device: QuditDevice, circuit: Circuit) -> None:
+    """Spell a circuit out in calls of `prepare`, `rotate` and `apply_unknown`."""
+    device.prepare(circuit.start)
+    for p, q, axis, angle in circuit.before:
+        device.rotate((p, q), axis, angle)
+    for _ in range(circuit.repeats):
+        device.apply_unknown()
+    for p, q, axis, angle in circuit.after:
+        device.rotate((p, q), axis, angle)
