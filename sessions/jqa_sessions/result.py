@@ -1,0 +1,98 @@
+"""The answer of a run, as far as it has been measured."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from jqa_drivers.arrays import Complexes, Reals
+from jqa_sessions.history import History
+from jqa_sessions.records import Spectrum, Status, Tau
+
+ENERGY_CAVEAT = "Energies are -phase/t: known up to a common shift, and modulo 2π/t."
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What an interrupted run has not measured is None. Its eigenvectors are the last frame whose τ was measured."""
+
+    status: Status
+    """`converged` means that τ is below the target at 95 % confidence."""
+    shots: int
+    sweeps: int
+    message: str = ""
+    """Why the run ended."""
+    eigenvectors: Complexes | None = None
+    """Column j is eigenvector j."""
+    tau: float | None = None
+    tau_error: float | None = None
+    noise_floor: float | None = None
+    """The plateau of τ, if the run ended on one."""
+    eigenphases: Reals | None = None
+    """The phase of column j less that of column 0, in (-π, π]."""
+    eigenphase_errors: Reals | None = None
+    degenerate: list[list[int]] = field(default_factory=list)
+    """Sets of columns whose eigenphases are equal within error. Any basis of their span is as good."""
+    energies: Reals | None = None
+    """-eigenphases / t, where the evolution time is known."""
+    energy_errors: Reals | None = None
+    fidelity: float | None = None
+    """|tr(E† M)|² / d² for the expected gate E, with M rebuilt from the eigenvectors and eigenphases."""
+    fidelity_error: float | None = None
+    eigenphase_deviations: Reals | None = None
+    """Each eigenphase less that of the expected gate's matching eigenvector."""
+    warnings: list[str] = field(default_factory=list)
+
+    def to_json(self) -> dict[str, Any]:
+        """The fields as plain lists and numbers."""
+        return {entry.name: _plain(getattr(self, entry.name)) for entry in fields(self)}
+
+
+def wrap(phases: Reals) -> Reals:
+    """Into (-π, π]."""
+    return np.pi - (np.pi - phases) % (2 * np.pi)
+
+
+def result_of(history: History) -> Result:
+    stop, measured, spectrum, start = history.stop, history.measured, history.spectrum, history.start
+    found: dict[str, Any] = {"message": stop.message if stop else "", "warnings": list(history.warnings)}
+    if measured is not None:
+        found |= {"eigenvectors": measured.frame, "tau": max(measured.tau, 0.0), "tau_error": measured.tau_error}
+        if stop and stop.status == "noise_floor":
+            found["noise_floor"] = found["tau"]
+    if measured is not None and spectrum is not None and start is not None:
+        clusters = [np.flatnonzero(spectrum.clusters == label).tolist() for label in np.unique(spectrum.clusters)]
+        found |= {"eigenphases": spectrum.phases, "eigenphase_errors": spectrum.errors}
+        found["degenerate"] = [columns for columns in clusters if len(columns) > 1]
+        if np.isfinite(time := start.evolution_time):
+            found |= {"energies": 0.0 - spectrum.phases / time, "energy_errors": spectrum.errors / time}
+        if np.isfinite(start.expected).all():
+            found |= _comparison(start.expected, measured, spectrum)
+    return Result(stop.status if stop else "unfinished", history.shots, history.sweeps, **found)
+
+
+def _comparison(expected: Complexes, measured: Tau, spectrum: Spectrum) -> dict[str, Any]:
+    from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
+    d = len(expected)
+    in_frame = measured.frame.conj().T @ expected @ measured.frame
+    terms = in_frame.diagonal().conj() * np.exp(1j * spectrum.phases) / d
+    overlap = terms.sum()
+    # The phases' errors, and the part of M that is still off the diagonal and so was left out.
+    slopes = 2 * (overlap.conjugate() * terms).imag
+    tau = max(measured.tau, measured.tau_error)
+    expected_tau = max(d - float(np.sum(np.abs(in_frame.diagonal()) ** 2)), 0.0)
+    variance = np.sum((slopes * spectrum.errors) ** 2) + (tau / d) ** 2 + 4 * tau * expected_tau / (d**3 * (d - 1))
+    values = np.linalg.eigvals(expected)
+    matched = values[linear_sum_assignment(np.abs(in_frame.diagonal()[:, None] - values) ** 2)[1]]
+    return {
+        "fidelity": float(abs(overlap) ** 2),
+        "fidelity_error": float(np.sqrt(variance)),
+        "eigenphase_deviations": wrap(spectrum.phases - np.angle(matched / matched[0])),
+    }
+
+
+def _plain(value: object) -> object:
+    if not isinstance(value, np.ndarray):
+        return value
+    return {"real": value.real.tolist(), "imag": value.imag.tolist()} if np.iscomplexobj(value) else value.tolist()

@@ -1,0 +1,173 @@
+"""Reading a session: its result, its records and its shots, never all at once."""
+
+import heapq
+import time
+from collections.abc import Iterable, Iterator
+from operator import itemgetter
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jqa_drivers.arrays import Complexes, Integers, Reals
+from jqa_drivers.circuit import Readings
+from jqa_sessions import layout
+from jqa_sessions.codec import Rows, decode, decode_acquisition, decode_readings
+from jqa_sessions.history import History
+from jqa_sessions.lock import has_writer
+from jqa_sessions.provenance import unflatten
+from jqa_sessions.records import Acquisition, Record, Tau
+from jqa_sessions.result import Result, result_of
+from jqa_sessions.storage import Commit, Stored, reading
+
+
+class TauHistory(NamedTuple):
+    """One entry for each measurement of τ."""
+
+    sweep: Integers
+    shots: Integers
+    tau: Reals
+    tau_error: Reals
+
+
+class Stage(NamedTuple):
+    circuits: int
+    shots: int
+
+
+class Session:
+    """A session file as it stood when opened, or last refreshed. Reading never changes it, nor keeps it open."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        with reading(self.path) as stored:
+            self.dimension = stored.dimension
+            self._commit = stored.commit
+
+    @property
+    def result(self) -> Result:
+        return result_of(self.history())
+
+    @property
+    def is_running(self) -> bool:
+        """Whether some process is writing it."""
+        return has_writer(self.path)
+
+    def provenance(self, segment: int = -1) -> dict[str, Any]:
+        """The configuration, devices and versions of the first start (0), of a resume (1, 2 …), or the latest."""
+        with reading(self.path) as stored:
+            rows = stored.provenance()
+        wanted = sorted({row.segment for row in rows} or {0})[segment]
+        return unflatten(row for row in rows if row.segment == wanted)
+
+    def circuits(self, purpose: str | None = None) -> Iterator[Acquisition]:
+        """Each circuit with its counts, in the order taken."""
+        with reading(self.path) as stored:
+            for _, circuit in _acquisitions(stored, 0, self._commit.lengths[layout.CIRCUITS]):
+                if purpose in (None, circuit.request.purpose):
+                    yield circuit
+
+    def readings(self) -> Iterator[tuple[Acquisition, Readings, int]]:
+        """Each circuit with its shots and detector counts, and the CRC-32 recorded for those."""
+        with reading(self.path) as stored:
+            outcomes, raw = _Cursor(stored, layout.OUTCOME), _Cursor(stored, layout.RAW)
+            for row, pulses, values in _circuit_rows(stored, 0, self._commit.lengths[layout.CIRCUITS]):
+                shape = (row["raw_rows"], row["raw_columns"])
+                detected = raw.read(row["first_raw"], shape[0] * shape[1]).reshape(shape) if shape[1] else None
+                readings = decode_readings(outcomes.read(row["first_shot"], row["shot_count"]), detected, values)
+                yield decode_acquisition(row, pulses, values), readings, int(row["crc32"])
+
+    def tau_history(self) -> TauHistory:
+        rows = self._tau_rows()
+        return TauHistory(*(rows[column].copy() for column in TauHistory._fields))
+
+    def frames(self) -> Complexes:
+        """The frame of each entry of `tau_history`."""
+        return np.array(self._tau_rows()["frame"])
+
+    def stages(self) -> dict[str, Stage]:
+        """Circuits and shots by purpose."""
+        totals: dict[str, Stage] = {}
+        with reading(self.path) as stored:
+            for rows in stored.pieces(layout.CIRCUITS, 0, self._commit.lengths[layout.CIRCUITS]):
+                for purpose in dict.fromkeys(rows["purpose"].tolist()):
+                    shots = rows["shot_count"][rows["purpose"] == purpose]
+                    before = totals.get(purpose.decode(), Stage(0, 0))
+                    totals[purpose.decode()] = Stage(before.circuits + len(shots), before.shots + int(shots.sum()))
+        return totals
+
+    def records(self, *, circuits: bool = True) -> Iterator[Record]:
+        """Every record, in order. Without `circuits`, only the last of those comes, which is much quicker."""
+        return self._between(Commit.empty(self.dimension), self._commit, circuits)
+
+    def refresh(self, *, circuits: bool = True) -> Iterator[Record]:
+        """Catch up with the file. Returns the records that are new."""
+        with reading(self.path) as stored:
+            old, self._commit = self._commit, stored.commit
+        return self._between(old, self._commit, circuits)
+
+    def follow(self, poll_seconds: float = 0.25) -> Iterator[Record]:
+        """The records still to come, until nobody writes the file any more."""
+        running = True
+        while running:
+            running = self.is_running
+            yield from self.refresh()
+            time.sleep(poll_seconds * running)
+
+    def history(self, *, circuits: bool = False) -> History:
+        history = History(self.dimension)
+        for record in self.records(circuits=circuits):
+            history.add(record)
+        return history
+
+    def _between(self, old: Commit, new: Commit, circuits: bool) -> Iterator[Record]:
+        with reading(self.path) as stored:
+            first, last = old.lengths[layout.CIRCUITS], new.lengths[layout.CIRCUITS]
+            streams: list[Iterable[tuple[int, Record]]] = [
+                _acquisitions(stored, first if circuits else max(first, last - 1), last)
+            ]
+            for kind, name in layout.RECORD_TABLES.items():
+                streams.append(_decoded(kind, stored.pieces(name, old.lengths[name], new.lengths[name])))
+            for _, record in heapq.merge(*streams, key=itemgetter(0)):
+                yield record
+
+    def _tau_rows(self) -> Rows:
+        name = layout.RECORD_TABLES[Tau]
+        with reading(self.path) as stored:
+            return np.asarray(stored.file[name][: self._commit.lengths[name]])
+
+
+class _Cursor:
+    """Reads slices of a table that mostly move forward, from one buffered piece."""
+
+    def __init__(self, stored: Stored, name: str) -> None:
+        self._stored, self._name = stored, name
+        self._first = 0
+        self._rows: Rows = np.empty(0, layout.tables(stored.dimension)[name])
+
+    def read(self, first: int, count: int) -> Rows:
+        if count and not self._first <= first <= self._first + len(self._rows) - count:
+            ahead = max(count, (1 << 20) // self._rows.itemsize)
+            last = min(first + ahead, self._stored.commit.lengths[self._name])
+            self._first, self._rows = first, self._stored.file[self._name][first:last]
+        return self._rows[first - self._first :][:count]
+
+
+def _circuit_rows(stored: Stored, first: int, last: int) -> Iterator[tuple[np.void, Rows, Rows]]:
+    pulses, values = _Cursor(stored, layout.PULSES), _Cursor(stored, layout.VALUES)
+    for rows in stored.pieces(layout.CIRCUITS, first, last):
+        for row in rows:
+            played = pulses.read(row["first_pulse"], row["pulses_before"] + row["pulses_after"])
+            yield row, played, values.read(row["first_value"], row["value_count"])
+
+
+def _acquisitions(stored: Stored, first: int, last: int) -> Iterator[tuple[int, Acquisition]]:
+    for row, pulses, values in _circuit_rows(stored, first, last):
+        yield row["serial"], decode_acquisition(row, pulses, values)
+
+
+def _decoded(kind: type[Record], pieces: Iterable[Rows]) -> Iterator[tuple[int, Record]]:
+    for rows in pieces:
+        for row in rows:
+            yield row["serial"], decode(kind, row)

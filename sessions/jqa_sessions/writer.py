@@ -1,0 +1,106 @@
+"""The process that owns a session file while it is written. `Recorder` starts it and feeds it through a pipe.
+
+It is a process of its own for two reasons. HDF5 can crash the process after a failed write, and the run must still
+make the bench safe. And when the run is killed, what is already in the pipe still reaches the disk.
+"""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections import defaultdict
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO, NoReturn
+
+COMMIT_SECONDS = 0.1
+LOCK_SECONDS = 3.0
+"""Long enough for the writer of a run that was just killed to finish."""
+BACKLOG_BYTES = 2 << 20
+
+
+class Inbox:
+    """Drains the pipe while the disk is busy, up to a bounded backlog."""
+
+    def __init__(self, pipe: BinaryIO) -> None:
+        self._parts: dict[str, bytearray] = defaultdict(bytearray)
+        self._size = 0
+        self._changed = threading.Condition()
+        self.ended = False
+        self.result: dict[str, Any] | None = None
+        """Set if the run ended in order."""
+        threading.Thread(target=self._drain, args=(pipe,), daemon=True).start()
+
+    def take(self) -> tuple[dict[str, bytearray], bool]:
+        """Wait out the commit interval. Returns what has come, and whether that is all."""
+        with self._changed:
+            self._changed.wait_for(lambda: self.ended or self._size >= BACKLOG_BYTES, COMMIT_SECONDS)
+            parts, self._parts, self._size = self._parts, defaultdict(bytearray), 0
+            self._changed.notify()
+            return parts, self.ended
+
+    def _drain(self, pipe: BinaryIO) -> None:
+        with suppress(EOFError, pickle.UnpicklingError):  # the run was killed, perhaps within a message
+            while isinstance(message := pickle.load(pipe), dict):
+                with self._changed:
+                    for name, part in message.items():
+                        self._parts[name] += part
+                        self._size += len(part)
+                    while self._size >= BACKLOG_BYTES:
+                        self._changed.notify()
+                        self._changed.wait()
+            (self.result,) = message
+        with self._changed:
+            self.ended = True
+            self._changed.notify()
+
+
+def serve(path: Path) -> NoReturn:
+    # Imported here, after the signals are set aside: these take a while.
+    from filelock import Timeout
+
+    from jqa_sessions.journal import Journal, compact, scratch_of
+    from jqa_sessions.lock import lock_of
+
+    lock = lock_of(path)
+    stage = "failed"
+    try:
+        lock.acquire(timeout=LOCK_SECONDS)
+        _say("ready")
+        journal = Journal(path, *pickle.load(sys.stdin.buffer))
+        _say("ready")
+        inbox, ended = Inbox(sys.stdin.buffer), False
+        while not ended:
+            parts, ended = inbox.take()
+            if parts:
+                journal.append(parts)
+        journal.close()
+        stage = "uncompressed"
+        if inbox.result is not None:
+            compact(path, inbox.result)
+        last_words = "done"
+    except Timeout:
+        last_words = "busy"
+    except EOFError:
+        last_words = "done"
+    except Exception as error:
+        with suppress(OSError):
+            scratch_of(path).unlink()
+        last_words = f"{stage} {error}"
+    lock.release()
+    _say(last_words)
+    os._exit(0)  # HDF5's own clean-up crashes after a failed write
+
+
+def _say(words: str) -> None:
+    with suppress(OSError):  # nobody listens after a kill
+        os.write(1, " ".join(words.split()).encode(errors="replace") + b"\n")
+
+
+if __name__ == "__main__":
+    # Ctrl-C and a closed terminal reach the whole process group. This process ends when its pipe does.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    serve(Path(sys.argv[1]))
