@@ -9,7 +9,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from jqa_drivers.arrays import Reals
+from jqa_drivers.arrays import Flags, Reals
 from jqa_drivers.circuit import AXES, LOST, UNWATCHED, Pair, Pulse, unitary_of
 from jqa_drivers.device import QuditDevice
 from jqa_drivers.errors import DeviceError
@@ -29,6 +29,7 @@ def _axis(gen: str | float) -> float:
     return AXES[gen] if isinstance(gen, str) else gen
 
 
+UNORDERED = "The order of the pair is ignored: I on (q, p) must be minus I on (p, q)."
 MISTAKES: list[tuple[str, Meaning]] = [
     (
         "The sign is flipped, of phi or of I: rotate must append exp(+i phi g), with I = -i|p><q| + i|q><p|.",
@@ -58,24 +59,24 @@ MISTAKES: list[tuple[str, Meaning]] = [
         "The angle is halved: a rotation by phi is a pulse of area 2 phi.",
         lambda pair, gen, phi: Pulse.of(pair, gen, phi / 2),
     ),
-    (
-        "The order of the pair is ignored: I on (q, p) must be minus I on (p, q).",
-        lambda pair, gen, phi: Pulse.of((max(pair), min(pair)), gen, phi),
-    ),
+    (UNORDERED, lambda pair, gen, phi: Pulse.of((max(pair), min(pair)), gen, phi)),
+    (UNORDERED, lambda pair, gen, phi: Pulse.of((min(pair), max(pair)), gen, phi)),
 ]
 
 
 def check_driver(device: QuditDevice, shots: int = 200) -> list[str]:
-    """Test a driver against the contract. Raises `DeviceError`, naming the mistake; returns what could not be tested."""
+    """Test a driver against the contract. Raises `DeviceError` naming the mistake, or returns what is untested."""
     traits = traits_of([device])
     if not traits.can_omit_unknown:
         return ["M is always in the path, so rotations cannot be tested apart from it. Calibration covers them."]
-    loop = next(_triangles(traits.dimension, traits.lines), None)
-    lines = sorted(traits.lines, key=sorted)[: 2 * traits.dimension]
-    trials = list(_trials(lines, loop))
     try:
         response = np.array([_measure(device, (level, []), shots) for level in range(traits.dimension)])
         _check_levels(response)
+        # A driver may read one level only, and then nothing shows on lines that do not touch it.
+        visible = response.diagonal() > response[:, UNWATCHED]
+        lines = sorted(traits.lines, key=lambda pair: (not visible[list(pair)].any(), sorted(pair)))
+        loop = next(_triangles(visible, traits.lines), None)
+        trials = list(_trials(lines[: 2 * traits.dimension], loop))
         seen = np.array([_measure(device, trial, shots) for trial in trials])
         device.prepare(0)
         device.apply_unknown()
@@ -85,6 +86,8 @@ def check_driver(device: QuditDevice, shots: int = 200) -> list[str]:
 
     def misfit(meaning: Meaning) -> Reals:
         expected = np.array([_populations(trial, meaning, traits.dimension) for trial in trials]) @ response
+        if visible.all() and seen[:, UNWATCHED].max() > 1 / 4:
+            _watch_only_the_start(expected, trials)
         variance = 2 * expected * (1 - expected) / shots + TOLERANCE**2
         return np.asarray(((seen - expected) ** 2 / variance).max(axis=1))
 
@@ -105,10 +108,20 @@ def check_driver(device: QuditDevice, shots: int = 200) -> list[str]:
     return untested
 
 
-def _triangles(dimension: int, lines: Collection[Pair]) -> Iterator[tuple[int, int, int]]:
-    for levels in combinations(range(dimension), 3):
-        if all(pair in lines or pair[::-1] in lines for pair in combinations(levels, 2)):
-            yield levels
+def _triangles(visible: Flags, lines: Collection[Pair]) -> Iterator[tuple[int, int, int]]:
+    """Loops of three lines, from a level that can be read."""
+    for first in np.flatnonzero(visible).tolist():
+        for second, third in combinations(range(len(visible)), 2):
+            if all(pair in lines or pair[::-1] in lines for pair in combinations((first, second, third), 2)):
+                yield first, second, third
+
+
+def _watch_only_the_start(expected: Reals, trials: Sequence[Trial]) -> None:
+    """For a driver that reads whichever level it began in."""
+    for row, (start, _) in zip(expected, trials, strict=True):
+        stayed, kept = row[start], row[:LOST].sum()
+        row[:LOST] = 0
+        row[start], row[UNWATCHED] = stayed, kept - stayed
 
 
 def _trials(lines: Sequence[Pair], loop: tuple[int, int, int] | None) -> Iterator[Trial]:
@@ -138,6 +151,8 @@ def _measure(device: QuditDevice, trial: Trial, shots: int) -> Reals:
 
 
 def _check_levels(response: Reals) -> None:
+    if response[:, UNWATCHED].any() and not response[:, :UNWATCHED].any():
+        raise DeviceError("No level is ever read: measure_B returns only -2. Return the level where it is seen.")
     for level, row in enumerate(response):
         likeliest = int(row[:LOST].argmax())
         if row[LOST] == 1:

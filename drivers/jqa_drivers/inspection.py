@@ -42,7 +42,10 @@ def traits_of(devices: Sequence[QuditDevice]) -> Traits:
 
 def checked_outcomes(returned: object, dimension: int) -> Integers:
     """A private copy of what a device returned, or an error if it is not a list of outcomes."""
-    outcomes = np.asarray(returned)
+    try:
+        outcomes = np.asarray(returned)
+    except ValueError:
+        raise DeviceError("measure_B must return one integer a shot, but returned rows of unequal length.") from None
     if outcomes.ndim != 1 or outcomes.dtype.kind not in "iub":
         raise DeviceError(
             f"measure_B must return one integer a shot, but returned {outcomes.dtype} of shape {outcomes.shape}."
@@ -75,4 +78,8 @@ def _lines(device: QuditDevice) -> dict[Pair, float]:
     for pair in declared:
         if np.shape(pair) != (2,) or pair[0] == pair[1] or not all(level in levels for level in pair):
             raise InputError(f"couplings: {pair!r} is not a pair of two different levels from 0 to {levels[-1]}.")
-    return {pair: float(device.line_cost(pair)) for pair in sorted((int(p), int(q)) for p, q in declared)}
+    costs = {pair: device.line_cost(pair) for pair in sorted((int(p), int(q)) for p, q in declared)}
+    for pair, cost in costs.items():
+        if not isinstance(cost, Real) or math.isnan(cost):
+            raise InputError(f"{type(device).__name__}.line_cost({pair}) must be a number, not {cost!r}.")
+    return {pair: float(cost) for pair, cost in costs.items()}

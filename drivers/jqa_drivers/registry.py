@@ -4,15 +4,23 @@ import inspect
 from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Any, get_type_hints
 
-from pydantic import create_model
+from pydantic import ConfigDict, create_model
 
 from jqa_drivers.device import QuditDevice
-from jqa_drivers.errors import InputError
-from jqa_drivers.files.schema import Section
+from jqa_drivers.errors import DeviceError, InputError, JqaError
+from jqa_drivers.files.schema import FilePath, Section
 
 GROUP = "jqa_lab.drivers"
+_FROM_THE_CONFIGURATION_FOLDER: dict[object, object] = {Path: FilePath, Path | None: FilePath | None}
+
+
+class _Arguments(Section):
+    """A constructor may also take objects that no configuration can give, such as an open connection."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, protected_namespaces=())
 
 
 def driver_names() -> list[str]:
@@ -36,8 +44,7 @@ def find_driver(name: str) -> type[QuditDevice]:
 @cache
 def settings_model(driver: type[QuditDevice]) -> type[Section]:
     """The keys of a driver: its `Settings` model if it has one, or else its constructor's arguments."""
-    declared = getattr(driver, "Settings", None)
-    if isinstance(declared, type) and issubclass(declared, Section):
+    if declared := _declared_settings(driver):
         return declared
     try:
         hints = get_type_hints(driver.__init__)
@@ -46,18 +53,30 @@ def settings_model(driver: type[QuditDevice]) -> type[Section]:
     fields: dict[str, Any] = {"dimension": (int | None, None)}
     for name, argument in inspect.signature(driver).parameters.items():
         if argument.kind in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
-            fields[name] = (hints.get(name, Any), ... if argument.default is argument.empty else argument.default)
-    return create_model(f"{driver.__name__}Settings", __base__=Section, **fields)
+            hint = hints.get(name, Any)
+            default = ... if argument.default is argument.empty else argument.default
+            fields[name] = (_FROM_THE_CONFIGURATION_FOLDER.get(hint, hint), default)
+    return create_model(f"{driver.__name__}Settings", __base__=_Arguments, **fields)
 
 
 def build_device(driver: type[QuditDevice], settings: Section) -> QuditDevice:
     """Make a device from its validated keys."""
     keys = {name: value for name, value in settings if name in settings.model_fields_set}
     dimension = keys.get("dimension")
-    if not hasattr(driver, "Settings") and "dimension" not in inspect.signature(driver).parameters:
+    if not _declared_settings(driver) and "dimension" not in inspect.signature(driver).parameters:
         keys.pop("dimension", None)
-    device = driver(**keys)
-    if dimension is not None and dimension != device.dimension:
+    try:
+        device = driver(**keys)
+    except JqaError:
+        raise
+    except Exception as error:
+        raise DeviceError(f"{driver.__name__} could not be started: {type(error).__name__}: {error}") from error
+    if dimension is not None and dimension != getattr(device, "dimension", dimension):
         device.close()
         raise InputError(f"device.dimension is {dimension}, but {driver.__name__} has {device.dimension} levels.")
     return device
+
+
+def _declared_settings(driver: type[QuditDevice]) -> type[Section] | None:
+    declared = getattr(driver, "Settings", None)
+    return declared if isinstance(declared, type) and issubclass(declared, Section) else None

@@ -46,8 +46,8 @@ class Encoder:
         self._circuit_row = struct.Struct(f"<qdq16sqhbdbiqqqqiiqqiqiI{dimension}b")
 
     def encode(self, record: Record, readings: Readings | None) -> dict[str, bytes]:
-        if isinstance(record, Acquisition) and readings is not None:
-            parts = self._acquisition(record, readings)
+        if isinstance(record, Acquisition):
+            parts = self._acquisition(record, readings or Readings(np.empty(0, np.int8)))
         else:
             name = layout.RECORD_TABLES[type(record)]
             dtype = self._types[name]
@@ -93,7 +93,7 @@ def decode(kind: type[Record], row: np.void) -> Record:
 
 def decode_acquisition(row: np.void, pulses: Rows, values: Rows) -> Acquisition:
     """`pulses` and `values` are this circuit's own rows of those tables."""
-    cell = dict(zip(row.dtype.names or (), row.item(), strict=True))
+    cell: dict[str, Any] = dict(zip(row.dtype.names or (), row.item(), strict=True))
     played = tuple(map(Pulse._make, pulses.tolist()))
     before = cell["pulses_before"]
     read = {level: vector for level, vector in enumerate(cell["watched"].tolist()) if vector != NOT_READ}

@@ -15,8 +15,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from jqa_drivers.errors import StorageError
 from jqa_sessions import layout
-from jqa_sessions.storage import PIECE_BYTES, Commit, Stored, reading
+from jqa_sessions.storage import PIECE_BYTES, Commit, Stored, opened
 
 LIVE_CHUNK_BYTES = 4096
 TEXT = h5py.string_dtype()
@@ -32,7 +33,7 @@ class Journal:
         """Create the session, or take over the one that exists, with the rows `first` already committed."""
         self._path, self._dimension = path, dimension
         self._types = layout.tables(dimension)
-        with reading(path) if path.exists() else nullcontext() as old:
+        with opened(path) if path.exists() else nullcontext() as old:
             self._commit = old.commit if old else Commit.empty(dimension)
             self._file = _new_file(scratch_of(path), dimension, [*(old.provenance() if old else ()), *provenance])
             for name, dtype in (self._types | {layout.COMMITS: layout.commit_type(dimension)}).items():
@@ -51,6 +52,7 @@ class Journal:
         access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
         access.set_libver_bounds(h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110)
         access.set_file_locking(False, True)
+        access.set_cache(0, 1, 0, 1.0)  # no chunk cache, so that all space is allotted before a flush
         self._file = h5py.File(h5py.h5f.open(os.fsencode(path), h5py.h5f.ACC_RDWR | h5py.h5f.ACC_SWMR_WRITE, access))
         self._datasets = {name: self._file[name] for name in self._datasets}
         self._disk = os.open(path, os.O_RDWR)
@@ -80,6 +82,9 @@ class Journal:
         return length
 
     def _sync(self) -> None:
+        # A flush writes the new length into the header, and only then extends the file. Extending it first means
+        # that no kill leaves a file shorter than its header says, so readers can tell a truncated one.
+        os.ftruncate(self._disk, self._file.id.get_filesize())
         self._file.flush()
         os.fsync(self._disk)
 
@@ -115,14 +120,18 @@ def write_compact(source: Stored, target: Path, result: Mapping[str, Any]) -> No
 
 def compact(path: Path, result: Mapping[str, Any]) -> None:
     """Replace a closed journal with its compact form."""
-    with reading(path) as source:
+    with opened(path) as source:
         write_compact(source, scratch_of(path), result)
+    # The journal is about to go, and h5py swallows some failed writes.
+    with opened(scratch_of(path)) as copy:
+        if altered := next(copy.altered_tables(), None):
+            raise StorageError(f"/{altered} does not match its checksum")
     _replace(scratch_of(path), path)
 
 
 def _new_file(path: Path, dimension: int, provenance: list[layout.Provenance]) -> h5py.File:
     path.unlink(missing_ok=True)
-    file = h5py.File(path, "x", libver=layout.LIBVER, locking=False, rdcc_nbytes=2 * PIECE_BYTES)
+    file = h5py.File(path, "x", libver=layout.LIBVER, locking=False, rdcc_nbytes=0)
     file.attrs["format_version"] = layout.FORMAT_VERSION
     file.attrs["dimension"] = dimension
     file[layout.PROVENANCE] = np.array([tuple(row) for row in provenance], PROVENANCE_TYPE)

@@ -1,9 +1,11 @@
 """The run's end of the session file."""
 
+import math
 import os
 import pickle
 import subprocess
 import sys
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields
@@ -20,6 +22,10 @@ from jqa_sessions.provenance import flatten
 from jqa_sessions.records import Record, Start
 from jqa_sessions.result import Result
 from jqa_sessions.storage import reading
+from jqa_sessions.writer import COMMIT_SECONDS
+
+INDEXED = 1.02
+"""Bytes on disk for each byte of a table, with HDF5's index."""
 
 
 class Recorder:
@@ -29,6 +35,9 @@ class Recorder:
         self.path = path
         self._resume = resume
         self._refuse_to_overwrite()
+        if resume:
+            with reading(path):  # what is no session is refused before anything is made beside it
+                pass
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -44,9 +53,11 @@ class Recorder:
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        assert self._writer.stdin and self._writer.stdout
+        assert self._writer.stdin
+        assert self._writer.stdout
         self._to_writer, self._from_writer = self._writer.stdin, self._writer.stdout
         self._failure: StorageError | None = None
+        self._begun = False
         try:
             self._expect("ready")
             self._refuse_to_overwrite()  # again, now that nobody else can create it
@@ -63,24 +74,37 @@ class Recorder:
     def begin(self, start: Start, provenance: Mapping[str, object]) -> None:
         """Create the file, or take over the one to be resumed. `start` is on disk when this returns."""
         dimension, lengths = len(start.frame), {}
+        self._refuse_to_overwrite()
         if self._resume:
             with reading(self._target) as stored:
                 lengths = stored.commit.lengths
+            if stored.dimension != dimension:
+                raise InputError(f"{self.path} has dimension {stored.dimension}, but the device has {dimension}.")
         self._encoder = Encoder(dimension, lengths)
         segment = lengths.get(layout.RECORD_TABLES[Start], 0)
         self._send((dimension, list(flatten(provenance, segment)), self._encoder.encode(start, None)))
         self._expect("ready")
+        self._begun = True
         self._size = self._target.stat().st_size
+        """An upper estimate of the file's size once the writer has caught up."""
         # Every table may open a new chunk, and the run must still be able to say why it stopped.
         self._margin = (96 << 10) + 128 * dimension**2
         self._bytes_per_shot = 1.0
+        row_bytes = {name: dtype.itemsize for name, dtype in layout.tables(dimension).items()}
+        self._commit_bytes, self._last_commit = layout.commit_type(dimension).itemsize, -math.inf
+        self._bytes_per_circuit = (
+            row_bytes[layout.CIRCUITS]
+            + row_bytes[layout.PULSES] * dimension * (dimension + 1) // 2
+            + row_bytes[layout.VALUES] * 4 * dimension
+            + 2 * self._commit_bytes
+        )
 
     def reserve(self, shots: int, circuits: int) -> None:
         """Raise unless the disk can take this batch, so that no shot is taken only to be lost."""
-        needed = self._size + shots * self._bytes_per_shot + circuits * self._margin / 48 + self._margin
+        needed = self._size + INDEXED * (shots * self._bytes_per_shot + circuits * self._bytes_per_circuit)
         if self._writer.poll() is not None:
             self._expect("ready")
-        if needed > room_for(self._target):
+        if needed + self._margin > room_for(self._target):
             raise StorageError(
                 f"The disk is full, or a file-size limit is reached, at {self.path}. "
                 "Every shot so far is saved: make room, then resume."
@@ -89,7 +113,10 @@ class Recorder:
     def write(self, record: Record, readings: Readings | None = None) -> None:
         parts = self._encoder.encode(record, readings)
         self._send(parts)
-        self._size += int(1.02 * sum(map(len, parts.values())))
+        self._size += int(INDEXED * sum(map(len, parts.values())))
+        if (now := time.monotonic()) - self._last_commit > COMMIT_SECONDS:
+            self._size += 2 * self._commit_bytes  # the records of one interval may fall into two commits
+            self._last_commit = now
         if readings is not None and readings.raw is not None and len(readings.outcomes):
             self._bytes_per_shot = max(self._bytes_per_shot, 1 + 4 * readings.raw.size / len(readings.outcomes))
 
@@ -101,6 +128,11 @@ class Recorder:
         return None
 
     def close(self) -> None:
+        """Wait until every record is on disk, and let go of the session."""
+        if self._begun and not self._to_writer.closed:
+            # Closing the pipe is not enough where a driver has forked a process, which then holds it open.
+            with suppress(OSError):
+                self._to_writer.write(pickle.dumps((None,)))
         with suppress(OSError):
             self._to_writer.close()
         self._writer.wait()
@@ -108,7 +140,9 @@ class Recorder:
 
     def _refuse_to_overwrite(self) -> None:
         if not self._resume and os.path.lexists(self.path):
-            raise InputError(f"{self.path} already exists, and is never overwritten. Choose another name, or resume it.")
+            raise InputError(
+                f"{self.path} already exists, and is never overwritten. Choose another name, or resume it."
+            )
 
     def _send(self, message: object) -> None:
         try:

@@ -1,8 +1,9 @@
 """Opening a session file for reading, whether it is finished, being written, or was left by a killed run."""
 
+import os
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -68,18 +69,27 @@ class Stored:
 @contextmanager
 def reading(path: Path) -> Iterator[Stored]:
     """Open `path` without changing it. Whatever is wrong with the file is raised as an `InputError`."""
+    with opened(path) as stored, _blaming(path):
+        yield stored
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Stored]:
+    """As `reading`, for a caller that writes another file meanwhile, whose faults are not this one's."""
+    with ExitStack() as stack:
+        with _blaming(path):
+            stored = _checked(stack.enter_context(_open(path)), path)
+        yield stored
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
     try:
-        with _open(path) as file:
-            yield _checked(file, path)
-    except InputError:
-        raise
-    except _Hdf5Faults as error:
+        yield
+    except (OSError, KeyError, RuntimeError, ValueError, IndexError, TypeError) as error:
         if not _raised_by_h5py(error):
             raise
         raise _damaged(path, str(error)) from error
-
-
-_Hdf5Faults = (OSError, KeyError, RuntimeError, ValueError, IndexError, TypeError)
 
 
 def _raised_by_h5py(error: Exception) -> bool:
@@ -97,7 +107,7 @@ def _damaged(path: Path, detail: str) -> InputError:
 def _open(path: Path) -> h5py.File:
     try:
         with path.open("rb") as stream:
-            superblock = stream.read(36)
+            superblock, size = stream.read(36), os.fstat(stream.fileno()).st_size
     except OSError as error:
         raise InputError(f"Cannot read the session {path}: {error.strerror}.") from error
     if not h5py.is_hdf5(path):
@@ -110,12 +120,10 @@ def _open(path: Path) -> h5py.File:
             if "truncated" in str(error):
                 raise
             # A writer has opened it since, or the disk has no locks.
-    elif path.stat().st_size < int.from_bytes(superblock[28:36], "little") - UNWRITTEN_BYTES:
+    elif size < int.from_bytes(superblock[28:36], "little"):
+        # HDF5 skips this check on an unclosed file. It holds for ours, since a journal grows before its header does.
         raise _damaged(path, "it is shorter than its header says")
     return h5py.File(path, "r", swmr=True, locking=False)
-
-
-UNWRITTEN_BYTES = 0
 
 
 def _checked(file: h5py.File, path: Path) -> Stored:

@@ -6,11 +6,12 @@ make the bench safe. And when the run is killed, what is already in the pipe sti
 
 import os
 import pickle
+import re
 import signal
 import sys
 import threading
 from collections import defaultdict
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NoReturn
 
@@ -41,7 +42,7 @@ class Inbox:
             return parts, self.ended
 
     def _drain(self, pipe: BinaryIO) -> None:
-        with suppress(EOFError, pickle.UnpicklingError):  # the run was killed, perhaps within a message
+        with suppress(Exception):  # the run was killed, and half a message can raise anything
             while isinstance(message := pickle.load(pipe), dict):
                 with self._changed:
                     for name, part in message.items():
@@ -61,12 +62,23 @@ def serve(path: Path) -> NoReturn:
     from filelock import Timeout
 
     from jqa_sessions.journal import Journal, compact, scratch_of
-    from jqa_sessions.lock import lock_of
+    from jqa_sessions.lock import locked
 
-    lock = lock_of(path)
-    stage = "failed"
+    held = ExitStack()
+
+    def leave(last_words: str) -> NoReturn:
+        held.close()
+        _say(last_words)
+        os._exit(0)  # before any HDF5 object is dropped: its clean-up crashes after a failed write
+
+    def tidy() -> None:
+        with suppress(OSError):
+            scratch_of(path).unlink()
+
+    outcome = "failed"
     try:
-        lock.acquire(timeout=LOCK_SECONDS)
+        held.enter_context(locked(path, LOCK_SECONDS))
+        held.callback(tidy)
         _say("ready")
         journal = Journal(path, *pickle.load(sys.stdin.buffer))
         _say("ready")
@@ -75,22 +87,24 @@ def serve(path: Path) -> NoReturn:
             parts, ended = inbox.take()
             if parts:
                 journal.append(parts)
+        outcome = "uncompressed"
         journal.close()
-        stage = "uncompressed"
         if inbox.result is not None:
             compact(path, inbox.result)
-        last_words = "done"
     except Timeout:
-        last_words = "busy"
-    except EOFError:
-        last_words = "done"
+        leave("busy")
+    except EOFError:  # closed before it began
+        leave("done")
     except Exception as error:
-        with suppress(OSError):
-            scratch_of(path).unlink()
-        last_words = f"{stage} {error}"
-    lock.release()
-    _say(last_words)
-    os._exit(0)  # HDF5's own clean-up crashes after a failed write
+        leave(f"{outcome} {_cause(error)}")
+    leave("done")
+
+
+def _cause(error: Exception) -> str:
+    """The system's own words, which HDF5 buries in a paragraph of addresses."""
+    buried = re.search(r"errno = (\d+)", str(error))
+    number = int(buried[1]) if buried else getattr(error, "errno", None)
+    return os.strerror(number) if number else str(error)
 
 
 def _say(words: str) -> None:

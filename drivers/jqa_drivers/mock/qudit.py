@@ -63,7 +63,7 @@ class MockQudit(QuditDevice):
             time.sleep(wait)
         self._shots_taken += shots
         edges = self._distribution().cumsum()
-        outcomes = edges.searchsorted(self._rng.random(shots) * edges[-1], side="right").astype(np.int8)
+        outcomes: Integers = edges.searchsorted(self._rng.random(shots) * edges[-1], side="right").astype(np.int8)
         outcomes[outcomes >= self.dimension] = LOST
         return outcomes
 
