@@ -1,0 +1,23 @@
+"""Diagonalize an unknown unitary on a qudit with the Jacobi Qudit Algorithm, and keep every shot."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jqa_lab.api import diagonalize, open_session
+    from jqa_lab.control import Control
+    from jqa_sessions.result import Result
+    from jqa_sessions.session import Session
+
+__all__ = ["Control", "Result", "Session", "diagonalize", "open_session"]
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use, so that `jqa --help` does not wait for numpy, scipy and h5py."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("jqa_lab.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,141 @@
+"""How many shots each stage deserves: few while τ is large, many only where they count, and all within the budget."""
+
+import math
+
+from jqa_drivers.traits import Traits
+from jqa_lab.settings import AlgorithmSettings
+from jqa_sessions.history import History
+
+CONFIDENCE_Z = 2.25
+"""One-sided 95 % would be 1.64 for a single look. τ is looked at several times, so each look must be stricter."""
+NOISE_PER_PAIR = 0.375
+"""A sweep with N shots on each ±π/8 circuit leaves this much τ a pair, over N."""
+ZERO_SHARE = 0.25
+"""Near the diagonal the point at angle 0 says little, and gets this share of N."""
+SHOTS_PER_PAIR = 2 * (4 + 2 * ZERO_SHARE)
+"""Two searches, in units of N."""
+LEAST_SHOTS = 24
+FRINGE_VARIANCE = 1.5
+"""The variance of a fringe's phase at full contrast, times its shots."""
+
+
+class Effort:
+    def __init__(self, traits: Traits, settings: AlgorithmSettings, history: History) -> None:
+        self._traits, self._settings, self._history = traits, settings, history
+        self._d = traits.dimension
+        self.pairs = self._d * (self._d - 1) // 2
+        self.is_adaptive = settings.shots == "adaptive"
+        self.is_exact = settings.shots == "exact"
+        self._floor = 1.0
+        if traits.seconds_per_setting:
+            # Shots that take less time than changing the setting are nearly free.
+            free = traits.seconds_per_setting / traits.seconds_per_shot / 2 if traits.seconds_per_shot else math.inf
+            useful = 4 * NOISE_PER_PAIR * self.pairs / self._clean_aim
+            self._floor = max(min(free, useful, settings.max_shots / (400 * self.pairs + 800)), 1.0)
+
+    def split(self, shots: float) -> tuple[int, int]:
+        """Shots a circuit, and copies of the circuit, for about this many shots."""
+        if isinstance(fixed := self._settings.shots, int):
+            return fixed, max(int(shots / fixed), 1)
+        return (0 if self.is_exact else int(max(shots, self._floor))), 1
+
+    def spend(self, shots: float) -> int:
+        """What asking for `shots` on one circuit really takes."""
+        return math.prod(self.split(shots))
+
+    @property
+    def shots_left(self) -> float:
+        return math.inf if self.is_exact else self._settings.max_shots - self._history.shots
+
+    @property
+    def shots_for_sweeps(self) -> float:
+        """What is left, less what the last τ, the eigenphases and the last look for drift will need."""
+        tau = min(self.tau_shots(self.aim) * 2 * self._d, 0.08 * self._settings.max_shots)
+        return self.shots_left - max(tau, 3 * self._d * self.spend(1)) - self.spectrum_reserve
+
+    @property
+    def spectrum_reserve(self) -> float:
+        wanted = min(1.1 * self.spectrum_shots(), 0.2 * self._settings.max_shots)
+        return max(wanted, 8 * self._d * self.spend(1)) + 4 * self.spend(self.witness_shots)
+
+    @property
+    def background(self) -> float:
+        return self._history.measured.background if self._history.measured else 0.0
+
+    @property
+    def _handicap(self) -> float:
+        """How many shots on this bench do the work of one ideal shot."""
+        measured = self._history.measured
+        return 1 / max(measured.contrast**2 * measured.kept, 1e-3) if measured else 1.0
+
+    @property
+    def _clean_aim(self) -> float:
+        """Far enough below the target for one sweep to reach it. Few pairs scatter more, and need more room."""
+        return 0.72 * self._settings.target_tau / (1 + 1.3 / math.sqrt(self.pairs))
+
+    @property
+    def aim(self) -> float:
+        """The goal of the last sweep. Proving τ against a background is dear, and then it pays to go lower."""
+
+        def shots(aim: float) -> float:
+            return self.sweep_shots(aim) + 2 * self._d * self.tau_shots(aim)
+
+        return min((self._clean_aim * 0.8**n for n in range(7)), key=shots)
+
+    def search_shots(self, goal: float) -> float:
+        """N, for a sweep whose shot noise is to leave a τ of `goal`."""
+        if isinstance(self._settings.shots, int):
+            return self._settings.shots
+        return max(self._sweep_noise / goal, LEAST_SHOTS * self._handicap, self._floor)
+
+    def sweep_shots(self, goal: float) -> float:
+        return self.pairs * SHOTS_PER_PAIR * self.search_shots(goal)
+
+    @property
+    def _sweep_noise(self) -> float:
+        # Background hits add their own shot noise, which matters most for close eigenvalues.
+        return NOISE_PER_PAIR * self.pairs * self._handicap * (1 + 30 * self.background / self._d**2)
+
+    def goal(self, tau: float) -> float:
+        """The τ to aim for in the next sweep. Noise far below what the sweep leaves anyway would be wasted."""
+        aim, trend = self.aim, self._history.trend
+        goal = min(tau / 10, tau**2 / (2 * self._d))
+        if len(trend) > 1 and tau > 0.7 * trend[-2][1].tau:
+            goal = min(goal, trend[-1][0] / 4)
+        if goal < 4 * aim:
+            goal = aim
+        if trend and trend[-1][0] <= 1.5 * aim and tau < 10 * aim:
+            goal = max(min(0.6 * trend[-1][0], aim), aim / 16)  # the last sweep fell just short
+        if isinstance(self._settings.shots, int):
+            return self._sweep_noise / self._settings.shots
+        return min(goal, self._sweep_noise / self._floor)
+
+    def affordable(self, goal: float) -> float:
+        """`goal`, or the best that the budget allows."""
+        if not self.is_adaptive or self.sweep_shots(goal) <= self.shots_for_sweeps:
+            return goal
+        return self._sweep_noise * self.pairs * SHOTS_PER_PAIR / max(self.shots_for_sweeps, 1)
+
+    def affords_pivots(self, count: int, goal: float) -> bool:
+        shots = self.search_shots(goal)
+        return count * (8 * self.spend(shots) + 4 * self.spend(ZERO_SHARE * shots)) <= self.shots_for_sweeps
+
+    def tau_shots(self, tau: float) -> float:
+        """Shots a column that should show a τ this small to be below the target."""
+        target = self._settings.target_tau
+        return (CONFIDENCE_Z / (target - tau)) ** 2 * (target + 2 * self.background) * self._handicap
+
+    def rough_tau_shots(self, tau: float) -> float:
+        """Shots a column that give τ to a tenth, or to a quarter where the background dominates."""
+        return max((100 * tau + 32 * self.background) / tau**2, LEAST_SHOTS) * self._handicap
+
+    def spectrum_shots(self, gain: float = 1.0) -> float:
+        """Repeats of M sharpen a phase by `gain`. That saves shots if an error was asked for, and else is a gift."""
+        asked = self._settings.phase_error_rad
+        error = asked * gain if asked else 0.1 * math.sqrt(self._settings.target_tau)
+        return FRINGE_VARIANCE * (self._d - 1) * self._handicap / error**2
+
+    @property
+    def witness_shots(self) -> float:
+        """On each of the four circuits that watch for drift."""
+        return min(max(self.sweep_shots(self._clean_aim) / 150, 500), self._settings.max_shots / 200)

@@ -1,0 +1,61 @@
+"""The map of |M_ij|² in the present frame, which threshold and maximal pivoting choose from."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from jqa_drivers.arrays import Reals
+from jqa_lab.algorithm.bench import Bench, Label
+from jqa_sessions.plan import Plan, measure
+from jqa_sessions.records import Acquisition, Magnitudes, Request
+
+MAP = "map"
+
+
+def map_cost(bench: Bench, shots: float) -> float:
+    """What a whole map with `shots` a circuit costs, in the time of so many shots of a search."""
+    d, traits = bench.dimension, bench.traits
+    windows = traits.seconds(1, 0, d) / traits.seconds_per_shot if traits.seconds_per_shot else 1
+    return (d * windows if bench.reads_all else d * d) * bench.effort.spend(shots) * len(_repeats(bench))
+
+
+def measure_magnitudes(bench: Bench, columns: Sequence[int], shots: float) -> Plan[Magnitudes]:
+    frame, group = bench.history.frame, bench.new_group()
+    requests: list[Request] = []
+    analysis = bench.compiler.analyse(frame) if bench.reads_all else None
+    for j in columns:
+        label = Label(MAP, group, j)
+        for repeats in _repeats(bench):
+            if analysis:
+                read = dict(zip(analysis.levels, analysis.vectors, strict=True))
+                requests += bench.requests(label, frame[:, j], analysis.pulses, read, shots, repeats)
+            else:
+                for i, target in enumerate(frame.T):
+                    requests += bench.overlap(label, frame[:, j], target, shots, watched=i, repeats=repeats)
+    found = estimate_magnitudes((yield from measure(requests)), bench.dimension)
+    yield found
+    return found
+
+
+def estimate_magnitudes(acquisitions: Iterable[Acquisition], d: int) -> Magnitudes:
+    hits: Reals = np.zeros((2, d, d))
+    kept, group = np.zeros((2, d, d)), 0
+    for acquisition in acquisitions:
+        request, group = acquisition.request, acquisition.request.group
+        entries = (request.circuit.repeats, list(request.watched), request.prepared)
+        hits[entries] += acquisition.counts[list(request.circuit.read)]
+        kept[entries] += acquisition.kept
+    reference, seen = hits / np.maximum(kept, 1)
+    variances = np.where(kept > 0, (np.maximum(hits, 0) + 1) / np.maximum(kept, 1) ** 2, 0).sum(axis=0)
+    reference = np.where(kept[0] > 0, reference, np.eye(d))
+    background = reference - np.diag(reference.diagonal())
+    contrast = np.maximum(reference.diagonal() - background.sum(axis=0) / (d - 1), 0.05)
+    values = (seen - background * seen.diagonal() / np.maximum(reference.diagonal(), 0.05)) / contrast
+    np.fill_diagonal(values, seen.diagonal() / np.maximum(reference.diagonal(), 0.05))
+    measured = np.where(kept[1] > 0, 1.0, np.nan)
+    return Magnitudes(group, measured * values.clip(0, 1), measured * np.sqrt(variances) / contrast)
+
+
+def _repeats(bench: Bench) -> tuple[int, ...]:
+    """With M, and also without it if there is a background to take away."""
+    return (1, 0) if bench.effort.background > 1e-20 and bench.traits.can_omit_unknown else (1,)

@@ -1,0 +1,83 @@
+"""The one-parameter search. τ_pq(φ) = c0 + c1 cos 4φ + c2 sin 4φ exactly, so three points fix it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from jqa_drivers.arrays import Reals
+from jqa_drivers.circuit import Pair
+from jqa_lab.algorithm.bench import Bench, Label, Tally
+from jqa_lab.algorithm.effort import ZERO_SHARE
+from jqa_sessions.history import turned
+from jqa_sessions.plan import Plan, measure
+from jqa_sessions.records import Acquisition, Request, Step, Tau
+
+PROBE_ANGLES = (0.0, math.pi / 8, -math.pi / 8)
+FLAT_CHI2 = 4.0
+
+
+@dataclass(frozen=True)
+class Sinusoid:
+    costs: Reals
+    errors: Reals
+    angle: float
+    """The minimum with |φ| ≤ π/4. The other three only permute the levels, which slows convergence."""
+    gain: float
+    doubt: float
+
+    @classmethod
+    def fit(cls, acquisitions: Iterable[Acquisition], measured: Tau | None) -> "Sinusoid":
+        """The angle does not depend on `measured`: a uniform background does not move a minimum."""
+        tallies: dict[tuple[float, int], Tally] = defaultdict(Tally)
+        for acquisition in acquisitions:
+            tallies[acquisition.request.setting, acquisition.request.prepared].add(acquisition)
+        kept, contrast = (measured.kept, measured.contrast) if measured else (1.0, 1.0)
+        dark = max(1 - measured.background / len(measured.frame) - contrast, 0.0) if measured else 0.0
+        points = [[tally for (at, _), tally in tallies.items() if at == angle] for angle in PROBE_ANGLES]
+        scale = 1 / (kept * contrast)
+        zero, plus, minus = (scale * sum(tally.rate for tally in point) for point in points)
+        variances = [scale**2 * sum(tally.variance for tally in point) for point in points]
+
+        c1, c2 = zero - (plus + minus) / 2, (plus - minus) / 2
+        variance_2 = (variances[1] + variances[2]) / 4
+        variance_1 = variances[0] + variance_2
+        amplitude = math.hypot(c1, c2)
+        costs, errors = np.array([zero, plus, minus]) - 2 * dark / contrast, np.sqrt(variances)
+        if c1**2 / variance_1 + c2**2 / variance_2 < FLAT_CHI2:
+            # Equal eigenvalues give a flat curve. Leave the pair alone rather than turn it by noise.
+            return cls(costs, errors, 0.0, 0.0, amplitude + math.sqrt(variance_2))
+        doubt = min((c2**2 * variance_1 + c1**2 * variance_2) / (2 * amplitude**3), amplitude)
+        return cls(costs, errors, math.atan2(-c2, -c1) / 4, amplitude + c1, doubt)
+
+
+def search(bench: Bench, pairs: Sequence[Pair], axis: str, shots: float) -> Plan[None]:
+    """Turn each of some disjoint pairs about `axis`. A pair's cost depends on no other level, so all go in one batch."""
+    history = bench.history
+    assert history.sweep is not None and history.tau is not None
+    groups = [bench.new_group() for _ in pairs]
+    probes = [_probes(bench, group, pair, axis, shots) for group, pair in zip(groups, pairs, strict=True)]
+    acquisitions = yield from measure([request for requests in probes for request in requests])
+    for group, (p, q) in zip(groups, pairs, strict=True):
+        fit = Sinusoid.fit((seen for seen in acquisitions if seen.request.group == group), history.measured)
+        # Noise makes the fitted gain too large by `doubt`, and leaves as much again.
+        tau = history.tau - fit.gain + 2 * fit.doubt * bool(fit.angle)
+        # A difference of large numbers says nothing of a small one: never claim less than this sweep can leave.
+        floor = min(history.sweep.goal, history.tau)
+        yield Step(
+            history.sweep.sweep, group, p, q, axis, fit.costs, fit.errors, fit.angle, fit.gain, fit.doubt, max(tau, floor)
+        )
+
+
+def _probes(bench: Bench, group: int, pair: Pair, axis: str, shots: float) -> list[Request]:
+    history, requests = bench.history, []
+    near_diagonal = history.tau is not None and history.tau < 0.1 * bench.dimension
+    for angle in PROBE_ANGLES:
+        vectors = turned(history.frame[:, pair], (0, 1), axis, angle).T
+        share = ZERO_SHARE if near_diagonal and not angle else 1.0
+        for here, there in ((0, 1), (1, 0)):
+            label = Label("search", group, pair[here], angle)
+            requests += bench.overlap(label, vectors[here], vectors[there], share * shots, watched=pair[there])
+    return requests

@@ -1,0 +1,169 @@
+"""Eigenphases, from the fringes of pairs of eigenvectors.
+
+Prepare v_i ± v_j, apply M k times, and watch v_i ± e^{iχ} v_j: the probability is (1 + cos(k(φ_j - φ_i) - χ))/2.
+Four values of χ cancel readout offsets and give the sign. The two signs cancel what is left off the diagonal, to
+first order. Redundant pairs are solved together, so errors do not add up along a chain, and loops test the error bars.
+"""
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.special import chdtrc
+
+from jqa_drivers.arrays import Integers, Reals
+from jqa_drivers.circuit import Pair
+from jqa_lab.algorithm.bench import Bench, Label, Tally
+from jqa_sessions.history import History
+from jqa_sessions.plan import Plan, measure
+from jqa_sessions.records import Acquisition, Notice, Request, Skip, Spectrum, Step
+from jqa_sessions.result import wrap
+
+PLUS, MINUS = "fringe+", "fringe-"
+ANALYSIS_PHASES = tuple(quarter * math.pi / 2 for quarter in range(4))
+CIRCUITS_PER_PAIR = 8
+RUNG_SHOTS = 48
+"""On each circuit of a rung that serves only to unwrap the next."""
+
+
+@dataclass(frozen=True)
+class Fringe:
+    i: int
+    j: int
+    repeats: int
+    phasor: complex
+    """Contrast times exp(i k (φ_j - φ_i))."""
+    variance: float
+    """Of the phasor's angle."""
+
+
+def measure_spectrum(bench: Bench) -> Plan[None]:
+    effort, d, group = bench.effort, bench.dimension, bench.new_group()
+    allowance = effort.shots_left - 4 * effort.spend(effort.witness_shots)
+    if allowance < CIRCUITS_PER_PAIR * d * effort.spend(1):
+        allowance = effort.shots_left
+    acquisitions: list[Acquisition] = []
+    ring, sharpness = _pairs(d, 1), {}
+
+    kept = bench.history.measured.kept if bench.history.measured else 1.0
+    rung_shots = RUNG_SHOTS / kept
+    for repeats in _ladder(bench.traits.max_repeats):
+        requests = _requests(bench, group, ring, repeats, rung_shots)
+        cost = sum(request.circuit.shots for request in requests)
+        if cost > allowance / 4:
+            break
+        allowance -= cost
+        rung = yield from measure(requests)
+        contrast = float(np.mean([abs(fringe.phasor) for fringe in fringes(rung)])) / kept
+        if sharpness and (contrast < 0.25 or repeats * contrast < max(sharpness.values())):
+            break  # the contrast has faded
+        acquisitions += rung
+        sharpness[repeats] = repeats * contrast
+
+    repeats = max(sharpness, default=1)
+    shots = min(effort.spectrum_shots(sharpness[repeats] / sharpness[1] if sharpness.get(1) else 1.0), allowance)
+    shots = max(shots, min(allowance, CIRCUITS_PER_PAIR * len(ring) * rung_shots))
+    circuits_affordable = shots / max(effort.spend(8), 1)
+    pairs = _pairs(d, max(min(int(circuits_affordable / (CIRCUITS_PER_PAIR * d)), 4), 1))
+    acquisitions += yield from measure(_requests(bench, group, pairs, repeats, shots / (CIRCUITS_PER_PAIR * len(pairs))))
+    found = estimate_spectrum(acquisitions, bench.history)
+    yield found
+    if found.dof and chdtrc(found.dof, found.chi2) < 1e-4 and not effort.is_exact:
+        yield Notice(
+            f"Loops of phase differences do not close within shot noise (χ² = {found.chi2:.0f} on {found.dof} degrees "
+            "of freedom). The eigenphases' error bars have been widened to match."
+        )
+
+
+def _ladder(max_repeats: int) -> list[int]:
+    doublings = {2**n for n in range(max_repeats.bit_length())}
+    return sorted(doublings | {max_repeats}) if max_repeats > 1 else []
+
+
+def _pairs(d: int, links: int) -> list[Pair]:
+    """Each level paired with `links` others on either side: neighbours first, then spread around the ring."""
+    if 2 * links + 1 >= d or (links == 4 and d <= 9):
+        return list(combinations(range(d), 2))
+    strides = {max(round((d / 2) ** (n / links)), n + 1) for n in range(links)}
+    return sorted({(min(i, (i + s) % d), max(i, (i + s) % d)) for i in range(d) for s in strides})
+
+
+def _requests(bench: Bench, group: int, pairs: list[Pair], repeats: int, shots: float) -> list[Request]:
+    vectors, requests = bench.history.frame.T / math.sqrt(2), []
+    for i, j in pairs:
+        for purpose, other in ((PLUS, vectors[j]), (MINUS, -vectors[j])):
+            for chi in ANALYSIS_PHASES:
+                state, target = vectors[i] + other, vectors[i] + cmath.rect(1, chi) * other
+                requests += bench.overlap(Label(purpose, group, i, chi), state, target, shots, watched=j, repeats=repeats)
+    return requests
+
+
+def fringes(acquisitions: Iterable[Acquisition]) -> list[Fringe]:
+    tallies: dict[tuple[int, int, int], dict[tuple[str, float], Tally]] = defaultdict(lambda: defaultdict(Tally))
+    for acquisition in acquisitions:
+        request = acquisition.request
+        points = tallies[request.prepared, request.watched[0], request.circuit.repeats]
+        points[request.purpose, request.setting].add(acquisition)
+    found = []
+    for (i, j, repeats), points in tallies.items():
+        phasor = sum(cmath.rect(tally.rate / 2, chi) for (_, chi), tally in points.items())
+        across = sum(tally.variance * math.sin(chi - cmath.phase(phasor)) ** 2 / 4 for (_, chi), tally in points.items())
+        found.append(Fringe(i, j, repeats, phasor, across / max(abs(phasor) ** 2, across / 4)))
+    return found
+
+
+def estimate_spectrum(acquisitions: list[Acquisition], history: History) -> Spectrum:
+    """Weighted least squares on the circle. Each number of repeats is unwrapped by the fit to the smaller ones."""
+    d, measured = history.dimension, fringes(acquisitions)
+    repeats = np.array([fringe.repeats for fringe in measured])
+    angles = np.angle([fringe.phasor for fringe in measured])
+    weights = np.array([fringe.variance for fringe in measured]) ** -0.5
+    design, links = np.zeros((len(measured), d)), np.zeros((d, d), dtype=complex)
+    for row, fringe in enumerate(measured):
+        design[row, [fringe.i, fringe.j]] = -fringe.repeats, fringe.repeats
+        links[fringe.j, fringe.i] += fringe.phasor * (fringe.repeats == 1)
+    leading = np.linalg.eigh(links)[1][:, -1]
+    phases = np.angle(leading * leading[0].conjugate())
+    for most in np.repeat(np.unique(repeats), 2):
+        solver = np.linalg.pinv(design[:, 1:] * (weights * (repeats <= most))[:, None])
+        phases[1:] += solver @ (weights * wrap(angles - design @ phases))
+    chi2, dof = float(np.sum((weights * wrap(angles - design @ phases)) ** 2)), len(measured) - (d - 1)
+
+    covariance = np.zeros((d, d))
+    covariance[1:, 1:] = solver @ solver.T * (chi2 / dof if dof and chdtrc(dof, chi2) < 0.01 else 1.0)
+    covariance += _mixing_covariance(phases, int(repeats.max()), _coherent_tau(history))
+    errors, clusters = errors_and_clusters(phases, covariance)
+    group = acquisitions[0].request.group
+    return Spectrum("fringes", group, group, wrap(phases), errors, clusters, int(repeats.max()), chi2, dof)
+
+
+def errors_and_clusters(phases: Reals, covariance: Reals) -> tuple[Reals, Integers]:
+    """The errors of the phases against phase 0, and one label for each set that is equal within three errors."""
+    spread = np.sqrt(np.maximum(covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance, 0))
+    equal = np.abs(wrap(phases[:, None] - phases)) <= 3 * spread + 1e-12
+    return np.minimum(spread[0], math.pi), connected_components(equal, directed=False)[1]
+
+
+def _coherent_tau(history: History) -> float:
+    """The part of τ that a better frame would remove. On a noise floor, that is only what the last sweep could find."""
+    tau = max(history.measured.tau, history.measured.tau_error) if history.measured else 0.0
+    if history.sweep is None or len(history.moves) < history.dimension * (history.dimension - 1) // 2:
+        return tau
+    found = sum(move.gain + move.doubt for move in history.moves if isinstance(move, Step))
+    return min(tau, found + 2 * history.sweep.eta**2 * sum(isinstance(move, Skip) for move in history.moves))
+
+
+def _mixing_covariance(phases: Reals, repeats: int, tau: float) -> Reals:
+    """A frame vector holds a little of each other eigenvector, which pulls their phases together at second order."""
+    d, gaps = len(phases), wrap(phases - phases[:, None])
+    entry = tau / (d * (d - 1))
+    mixed = entry / (4 * np.sin(gaps / 2) ** 2 + 2 * entry + 1e-30)
+    pulls = mixed * np.sin(repeats * gaps) / repeats
+    # Each pair's weight is roughly exponential about `entry`, and it pulls its two levels in opposite directions.
+    mean = pulls.sum(axis=1)
+    return np.asarray(np.diag((pulls**2).sum(axis=1)) - pulls**2 + np.outer(mean, mean))

@@ -1,0 +1,60 @@
+"""The stopping rule: converged, on a plateau, stalled, or out of budget."""
+
+from jqa_lab.algorithm.bench import Bench
+from jqa_sessions.records import Step, Stop, Tau
+
+STALL_TAU = 0.5
+"""Jacobi rotations can stall only far from the diagonal."""
+
+
+def verdict(bench: Bench, measured: Tau) -> Stop | None:
+    """Why to stop sweeping, if it is time."""
+    settings, effort = bench.settings, bench.effort
+    tau = f"τ = {max(measured.tau, 0):.3g} ± {measured.tau_error:.2g}"
+    if measured.tau_bound < settings.target_tau:
+        return Stop("converged", f"{tau} is below the target of {settings.target_tau:g} at 95 % confidence.")
+    if _is_on_a_plateau(bench) and not has_stalled(bench):
+        by_shots = isinstance(settings.shots, int) and measured.tau < 3 * effort.goal(measured.tau)
+        cause = (
+            f"That is the shot noise of {settings.shots} shots a circuit: raise `shots`, or let it be adaptive."
+            if by_shots
+            else "More shots will not lower it: M is not quite unitary, or drifts, or the pulses need calibrating."
+        )
+        return Stop("noise_floor", f"{tau} has stopped falling, short of the target of {settings.target_tau:g}. {cause}")
+    if bench.history.sweeps >= settings.max_sweeps:
+        return Stop("budget", f"{tau} after {settings.max_sweeps} sweeps. Resume with a larger max_sweeps to go on.")
+    goal = effort.goal(measured.tau)
+    is_useless = effort.affordable(goal) > max(goal, measured.tau / 2)
+    if is_useless or not effort.affords_pivots(1, effort.affordable(goal)):
+        return Stop(
+            "budget",
+            f"{tau}, and the budget of {settings.max_shots:,} shots allows no further sweep. "
+            "Resume with a larger max_shots to go on.",
+        )
+    return None
+
+
+def has_stalled(bench: Bench) -> bool:
+    """No pair can be improved, yet τ is large. One random turn tells a stall from an M that decoheres."""
+    history = bench.history
+    return not history.stalls and _is_stagnant(bench, 0.9) and history.trend[-1][1].tau > STALL_TAU
+
+
+def _is_stagnant(bench: Bench, ratio: float) -> bool:
+    """The last sweep neither lowered τ nor found anything to gain."""
+    trend = bench.history.trend
+    if len(trend) < 2:
+        return False
+    (_, before), (goal, now) = trend[-2:]
+    gained = sum(move.gain - move.doubt for move in bench.history.moves if isinstance(move, Step) and move.angle)
+    return now.tau > ratio * before.tau and gained < max(0.1 * now.tau, 0 if bench.effort.is_exact else 2 * goal)
+
+
+def _is_on_a_plateau(bench: Bench) -> bool:
+    trend = bench.history.trend
+    if not _is_stagnant(bench, 0.7):
+        return False
+    goal, now = trend[-1]
+    if bench.effort.is_adaptive:
+        return max(goal, trend[-2][0]) <= 1.5 * bench.effort.aim and goal <= now.tau / 5
+    return len(trend) > 2 and now.tau > 0.7 * trend[-3][1].tau

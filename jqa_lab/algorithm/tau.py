@@ -1,0 +1,133 @@
+"""Measuring τ: how much of each frame vector M sends elsewhere.
+
+Errors of pulses and readout look like τ. So the same circuits are also played without M, watching the prepared vector
+(bright) and another one (dark), and what is seen with M is read as a mixture of those two.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from jqa_drivers.arrays import Complexes, Reals
+from jqa_drivers.errors import DeviceError
+from jqa_lab.algorithm.bench import Bench, Label, Tally
+from jqa_lab.algorithm.effort import CONFIDENCE_Z
+from jqa_sessions.plan import Plan, measure
+from jqa_sessions.records import Acquisition, Request, Tau
+
+SURVIVAL, BRIGHT, DARK = "tau", "bright", "dark"
+FINEST = 0.08
+"""Rather than measure τ more finely than this share of the target, sweep again."""
+LEAST_CONTRAST = 0.05
+
+
+def measure_tau(bench: Bench) -> Plan[None]:
+    """Look, and look again with more shots, until τ is shown to be below the target or is not going to be."""
+    history, effort, target = bench.history, bench.effort, bench.settings.target_tau
+    guess = 1.0 if history.tau is None else max(history.tau, effort.aim)
+    shots = effort.rough_tau_shots(guess) if guess > 2 * target else effort.tau_shots(min(guess, effort.aim))
+    background = effort.background if history.measured else guess
+    group, sweep = bench.new_group(), history.sweep.sweep if history.sweep else 0
+    allowance = max(effort.shots_left - effort.spectrum_reserve, effort.shots_left / 4)
+    acquisitions: list[Acquisition] = []
+    taken = 0.0
+    while True:
+        reference_share = max(math.sqrt(background / (background + guess)), 0.25)
+        shots = min(shots, allowance / (bench.dimension * (1.25 + reference_share)))
+        requests = _look(bench, group, shots, reference_share, with_dark=not acquisitions or background > 0)
+        if acquisitions and sum(request.circuit.shots for request in requests) > allowance:
+            break
+        seen = yield from measure(requests)
+        acquisitions += seen
+        allowance -= sum(acquisition.taken for acquisition in seen)
+        taken += effort.spend(shots)
+        found = estimate_tau(acquisitions, history.frame, sweep)
+        background, guess = found.background, max(found.tau, effort.aim)
+        excess = found.tau_error / _error_needed(found, target)
+        if excess <= 1 or effort.is_exact or allowance < taken:
+            break
+        shots = taken * min(max(1.1 * excess**2 - 1, 0.6), 7)
+    yield found
+
+
+def _error_needed(found: Tau, target: float) -> float:
+    if found.tau_bound < target:
+        return math.inf
+    if found.tau - found.tau_error > target * (1 - CONFIDENCE_Z * FINEST):
+        return 0.3 * found.tau
+    if found.tau_error <= FINEST * target:
+        return math.inf
+    return max(found.tau_error * (target - found.tau) / (found.tau_bound - found.tau), 0.99 * FINEST * target)
+
+
+def _look(bench: Bench, group: int, shots: float, reference_share: float, *, with_dark: bool) -> list[Request]:
+    vectors, requests = bench.history.frame.T, []
+    for j, vector in enumerate(vectors):
+        requests += bench.overlap(Label(SURVIVAL, group, j), vector, vector, shots, watched=j)
+        if bench.traits.can_omit_unknown:
+            bright = reference_share * shots
+            requests += bench.overlap(Label(BRIGHT, group, j), vector, vector, bright, watched=j, repeats=0)
+            if with_dark:
+                other, dark = (j + 1) % len(vectors), max(shots / 16, min(shots / 4, 32))
+                requests += bench.overlap(Label(DARK, group, other), vectors[other], vector, dark, watched=j, repeats=0)
+    return requests
+
+
+def estimate_tau(acquisitions: Iterable[Acquisition], frame: Complexes, sweep: int) -> Tau:
+    d, group = len(frame), 0
+    tallies: dict[str, list[Tally]] = defaultdict(lambda: [Tally() for _ in range(d)])
+    for acquisition in acquisitions:
+        group = acquisition.request.group
+        tallies[acquisition.request.purpose][acquisition.request.watched[0]].add(acquisition)
+    seen, seen_covariance = _rates(tallies[SURVIVAL])
+    ideal = np.zeros((2, 2))
+    bright, bright_covariance = _rates(tallies[BRIGHT]) if BRIGHT in tallies else (np.tile([1.0, 0.0], (d, 1)), ideal)
+    dark, dark_covariance = _rates(tallies[DARK]) if DARK in tallies else (np.tile([0.0, 1.0], (d, 1)), ideal)
+    s, b, k = seen.mean(axis=0), bright.mean(axis=0), dark.mean(axis=0)
+    if min(s.sum(), b.sum()) <= 0:
+        raise DeviceError("Every shot is lost. Check the detection.")
+    if k.sum() <= 0:  # a driver that cannot tell the other levels from a loss
+        raise DeviceError("Every shot that misses the watched level is reported lost (-1). Report those as -2.")
+    contrast = b[0] / b.sum() - k[0] / k.sum()
+    if contrast < LEAST_CONTRAST:
+        raise DeviceError(
+            f"Even without M, a state is hardly told from an orthogonal one (contrast {contrast:.2f}). "
+            "Check the pulses' calibration, and run `jqa check`."
+        )
+
+    # seen = stayed · bright + left · dark, by Cramer's rule. Only the ratio counts, so common loss drops out.
+    left, stayed = _cross(b, s), _cross(s, k)
+    whole = left + stayed
+    leak = float(left / whole)
+    slopes = (
+        (stayed * _normal(b) + left * _normal(k), seen_covariance),
+        (stayed * _normal(s), bright_covariance),
+        (left * _normal(s), dark_covariance),
+    )
+    variance = d**2 * sum(float(slope @ covariance @ slope) for slope, covariance in slopes) / float(whole) ** 4
+    # Were τ larger, its variance would be too. A bound that ignores this is too low when misses are few.
+    growth = CONFIDENCE_Z**2 / (np.mean([tally.total for tally in tallies[SURVIVAL]]) * s.sum() * contrast) / 2
+    bound = d * leak + growth + math.sqrt(growth**2 + CONFIDENCE_Z**2 * variance)
+    residuals = _cross(bright.T, seen.T) / whole
+    return Tau(
+        sweep, group, frame, d * leak, math.sqrt(variance), bound, residuals, d * b[1] / b.sum(), contrast, s.sum()
+    )
+
+
+def _rates(tallies: list[Tally]) -> tuple[Reals, Reals]:
+    """(hits, misses) over all shots for each column, and the covariance of their mean."""
+    totals = np.array([max(tally.total, 1) for tally in tallies])
+    rates = np.array([(tally.hits, tally.misses) for tally in tallies]) / totals[:, None]
+    softened = (np.maximum(rates, 0) * totals[:, None] + 0.5 / len(tallies)) / (totals[:, None] + 1 / len(tallies))
+    covariance = sum((np.diag(p) - np.outer(p, p)) / total for p, total in zip(softened, totals, strict=True))
+    return rates, np.asarray(covariance) / len(tallies) ** 2
+
+
+def _cross(u: Reals, v: Reals) -> Reals:
+    return np.asarray(u[0] * v[1] - u[1] * v[0])
+
+
+def _normal(u: Reals) -> Reals:
+    return np.array([-u[1], u[0]])

@@ -1,0 +1,56 @@
+"""The list of commands, and the one place where an error becomes a message and an exit status."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from jqa_lab.cli import terminal
+from jqa_lab.cli.check import check
+from jqa_lab.cli.demo import demo
+from jqa_lab.cli.exits import Exit
+from jqa_lab.cli.init import init
+from jqa_lab.cli.run import run
+from jqa_lab.cli.show import show
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo, init, check, run, show):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        terminal.out.say(f"jqa-lab {version('jqa-lab')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _jqa(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Find the eigenvectors and eigenphases of an unknown unitary on a qudit. Begin with `jqa demo`."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run one command, and exit with its status."""
+    terminal.tolerate_any_encoding()
+    try:
+        app(arguments, prog_name="jqa")
+    except Exception as error:
+        from jqa_drivers.errors import InputError, JqaError
+
+        if not isinstance(error, JqaError | OSError):
+            raise
+        terminal.err.say(f"Error: {error}", "red")
+        sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED)

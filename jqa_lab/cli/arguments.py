@@ -1,0 +1,14 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A configuration file, as `jqa init` writes.")]
+SessionFile = Annotated[Path, typer.Argument(metavar="SESSION", help="A session file.")]
+NewSession = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="SESSION", help="The session file to create. Left out, a new one in runs/."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]

@@ -1,0 +1,41 @@
+"""`jqa check`"""
+
+from jqa_lab.cli import terminal
+from jqa_lab.cli.arguments import AsJson, ConfigFile
+
+
+def check(config: ConfigFile, as_json: AsJson = False) -> None:
+    """Test a configuration and its driver, and estimate lab time.
+
+    This takes a few thousand shots on the bench, and writes no file.
+    """
+    from jqa_lab.configuration import load_configuration
+    from jqa_lab.readiness import check_readiness
+    from jqa_sessions.summary import duration
+
+    out = terminal.out
+    configuration = load_configuration(config)
+    with configuration.open_devices() as devices:
+        dimension, forecast, untested = check_readiness(devices, configuration.algorithm)
+    drivers = [entry.driver for entry in configuration.devices]
+    shots, circuits, seconds = round(forecast.shots), round(forecast.circuits), forecast.seconds or None
+    warnings = []
+    if shots >= (budget := configuration.algorithm.max_shots):
+        warnings.append(f"max_shots is {budget}, so the run will probably end short of its target.")
+    if as_json:
+        estimate = {"shots": shots, "circuits": circuits, "seconds": seconds}
+        out.say_json(
+            {"drivers": drivers, "dimension": dimension, **estimate, "untested": untested, "warnings": warnings}
+        )
+        return
+    out.say(f"{config} is valid, and no fault was found in the driver.", "bold green")
+    out.say(f"Driver: {', '.join(drivers)}")
+    out.say(f"Dimension: {dimension}")
+    out.say(f"Estimated shots: {shots}")
+    out.say(f"Estimated circuits: {circuits}")
+    out.say(f"Estimated lab time: {duration(seconds) if seconds else 'unknown, as the driver declares no pace'}")
+    out.say("These are for a run with shot noise alone. Other noise needs more.", "dim")
+    for caveat in untested:
+        out.say(f"Not tested: {caveat}", "dim")
+    for warning in warnings:
+        out.say(f"Warning: {warning}", "yellow")

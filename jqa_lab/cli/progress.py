@@ -1,0 +1,126 @@
+"""Progress on standard error: a line for each event, and on a terminal a live status beneath them."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from rich.console import Group, RenderableType
+from rich.control import Control as Cursor
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from jqa_lab.cli import keyboard, terminal
+from jqa_lab.control import Control
+from jqa_sessions.history import History
+from jqa_sessions.records import Notice, Record, Start, Tau
+from jqa_sessions.summary import Progress, progress_of
+
+REDRAW_SECONDS = 0.08
+QUIET_SECONDS = 60.0
+"""The longest that a log goes without a line, while records come."""
+
+
+@contextmanager
+def progress_display(heading: Sequence[str], control: Control) -> Iterator[Callable[[Record], None]]:
+    """Gives a function to call with each record. Nothing is printed before the first, so a refusal stands alone."""
+    if not terminal.err.is_terminal or terminal.err.is_dumb_terminal:
+        yield _Log(heading, terminal.err.say, QUIET_SECONDS).add
+        return
+    control.attended = keyboard.is_present()
+    screen = _Screen(heading, control)
+    screen.start()
+    try:
+        yield screen.log.add
+    finally:
+        screen.ended.set()
+        screen.join()
+
+
+class _Log:
+    """Turns records into the lines that are worth keeping."""
+
+    def __init__(self, heading: Sequence[str], say: Callable[[str, str | None], None], quiet_seconds: float) -> None:
+        self.history: History | None = None
+        self._heading, self._say, self._quiet_seconds = heading, say, quiet_seconds
+        self._last_line = 0.0
+
+    def add(self, record: Record) -> None:
+        if self.history is None:
+            assert isinstance(record, Start)
+            self.history, self._last_line = History(len(record.frame)), record.time
+            for line in (*self._heading, f"{len(record.frame)} levels, target τ {record.target_tau:g}"):
+                self._say(line, None)
+        self.history.add(record)
+        if isinstance(record, Notice):
+            self._say(f"Warning: {record.text}", "yellow")
+        elif isinstance(record, Tau) or record.time - self._last_line >= self._quiet_seconds:
+            self._last_line = record.time
+            self._say(_line(progress_of(self.history), leave_out="shots/s"), None)
+
+
+class _Screen(threading.Thread):
+    """Draws from a thread of its own: keys work during a pause, and a frozen terminal does not hold the bench up."""
+
+    def __init__(self, heading: Sequence[str], control: Control) -> None:
+        super().__init__(name="progress", daemon=True)
+        self.ended = threading.Event()
+        self._lines: deque[tuple[str, str | None]] = deque()
+        self.log = _Log(heading, lambda text, style: self._lines.append((text, style)), math.inf)
+        self._control = control
+
+    def run(self) -> None:
+        live = Live(console=terminal.err, auto_refresh=False, transient=True, redirect_stdout=False)
+        with suppress(OSError), live:  # if the terminal goes, the run does not
+            while keyboard.enter_presses():
+                pass  # typed ahead, and not meant for this run
+            while not self.ended.wait(REDRAW_SECONDS):
+                self._obey_keys()
+                self._print_lines()
+                if self.log.history is not None:
+                    live.update(self._status(self.log.history), refresh=True)
+            self._print_lines()
+
+    def _obey_keys(self) -> None:
+        for _ in range(keyboard.enter_presses()):
+            if keyboard.ECHOES:
+                terminal.err.control(Cursor.move(y=-1))
+            if self._control.paused:
+                self._control.proceed()
+            else:
+                self._control.pause()
+
+    def _print_lines(self) -> None:
+        while self._lines:
+            terminal.err.say(*self._lines.popleft())
+
+    def _status(self, history: History) -> RenderableType:
+        progress, legible = progress_of(history), terminal.err.legible
+        gauge = Table.grid(padding=(0, 1))
+        gauge.add_row(
+            legible(f"τ  {history.dimension}"),
+            ProgressBar(total=1, completed=_fallen(progress, history.dimension), width=40),
+            f"{progress.target_tau:g} (log scale)",
+        )
+        return Group(Text(), gauge, Text(legible(_line(progress)), "bold"), self._prompt())
+
+    def _prompt(self) -> Text:
+        if self._control.aborted:
+            return Text("Stopping after this circuit. Ctrl-C again stops at once.", "yellow")
+        if self._control.paused:
+            return Text("Paused. Enter continues; Ctrl-C ends the run.", "bold yellow")
+        return Text(f"{'Enter pauses. ' * self._control.attended}Ctrl-C ends the run and keeps its shots.", "dim")
+
+
+def _line(progress: Progress, leave_out: str = "") -> str:
+    return "  ".join(f"{label} {value}" for label, value in progress.figures().items() if label != leave_out)
+
+
+def _fallen(progress: Progress, dimension: int) -> float:
+    """How far τ has come from its greatest value, the dimension, to the target."""
+    if progress.tau is None or progress.target_tau is None:
+        return 0.0
+    return math.log(dimension / max(progress.tau, progress.target_tau)) / math.log(dimension / progress.target_tau)

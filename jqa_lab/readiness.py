@@ -1,0 +1,36 @@
+"""What can be known before a run: whether the drivers keep the contract, and what the run will cost."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jqa_drivers.conventions import check_driver
+from jqa_drivers.device import QuditDevice
+from jqa_drivers.errors import DeviceError, JqaError
+from jqa_lab.algorithm.forecast import Forecast, forecast
+from jqa_lab.run import first_frame, usable_traits
+from jqa_lab.settings import AlgorithmSettings
+
+
+class Readiness(NamedTuple):
+    dimension: int
+    forecast: Forecast
+    untested: list[str]
+    """The conventions that these devices give no way to test."""
+
+
+def check_readiness(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Readiness:
+    """Take a few shots on each device. Raises `InputError` or `DeviceError` for what would spoil a run."""
+    traits = usable_traits(devices, settings)
+    expected = settings.expected.matrix(traits.dimension) if settings.expected else None
+    first_frame(settings, expected, traits.dimension)  # a warm start's files are refused now, not when the run starts
+    untested = dict.fromkeys(caveat for device in devices for caveat in _check(device))
+    return Readiness(traits.dimension, forecast(traits, settings), list(untested))
+
+
+def _check(device: QuditDevice) -> list[str]:
+    try:
+        return check_driver(device)
+    except JqaError:
+        raise
+    except Exception as error:
+        raise DeviceError(f"{type(device).__name__} failed its test ({type(error).__name__}: {error}).") from error

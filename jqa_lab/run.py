@@ -1,0 +1,151 @@
+"""Starting a run: from devices and settings to a session on disk."""
+
+import math
+import platform
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import schur
+
+from jqa_drivers.arrays import Complexes
+from jqa_drivers.device import QuditDevice
+from jqa_drivers.errors import DeviceError, InputError
+from jqa_drivers.inspection import traits_of
+from jqa_drivers.traits import Traits
+from jqa_lab.algorithm.bench import Bench
+from jqa_lab.algorithm.forecast import forecast
+from jqa_lab.algorithm.jacobi import jacobi
+from jqa_lab.control import Control
+from jqa_lab.scheduler import Display, Scheduler
+from jqa_lab.settings import AlgorithmSettings
+from jqa_sessions.disk import doubts, require_space
+from jqa_sessions.history import History
+from jqa_sessions.plan import Plan
+from jqa_sessions.recorder import Recorder
+from jqa_sessions.records import Notice, Start, Stop
+from jqa_sessions.result import Result
+from jqa_sessions.session import Session
+
+PACKAGES = ("jqa-lab", "numpy", "scipy", "h5py", "pyvisa", "pyvisa-py")
+
+
+def default_path(kind: str = "run") -> Path:
+    stem = f"{kind}-{time.strftime('%Y%m%d-%H%M%S')}"
+    paths: Iterator[Path] = (Path("runs", f"{stem}-{n}.h5" if n > 1 else f"{stem}.h5") for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def start(
+    devices: Sequence[QuditDevice],
+    settings: AlgorithmSettings,
+    path: Path,
+    *,
+    control: Control | None = None,
+    displays: Sequence[Display] = (),
+    configuration: Mapping[str, object] | None = None,
+    notes: str = "",
+    expected: Complexes | None = None,
+) -> Result:
+    """Diagonalize into a new session. Once the file exists, a fault ends in a status rather than an exception."""
+    traits = usable_traits(devices, settings)
+    history = History(traits.dimension)
+    if settings.expected is not None:
+        expected = settings.expected.matrix(traits.dimension)
+    history.frame = first_frame(settings, expected, traits.dimension)
+    opening = opening_record(devices, traits, settings, history, expected)
+    require_space(path, space_needed(traits, settings, history))
+    provenance = provenance_of(devices, configuration, notes) | {"algorithm": settings.model_dump(mode="json")}
+    with Recorder(path) as recorder:
+        scheduler = Scheduler(devices, recorder, history, control or Control(), displays, settings.max_shots)
+        return conduct(scheduler, recorder, opening, provenance, jacobi(Bench(traits, settings, history)))
+
+
+def conduct(
+    scheduler: Scheduler, recorder: Recorder, opening: Start, provenance: Mapping[str, object], plan: Plan[Stop]
+) -> Result:
+    """Open a segment of a session, and play any plan into it."""
+
+    def with_a_word_on_the_disk() -> Plan[Stop]:
+        if doubt := doubts(recorder.path):
+            yield Notice(doubt)
+        return (yield from plan)
+
+    recorder.begin(opening, provenance)
+    scheduler.show(opening)
+    return scheduler.run(with_a_word_on_the_disk())
+
+
+def usable_traits(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Traits:
+    traits = traits_of(devices)
+    for device in devices:
+        if settings.shots == "exact" and not hasattr(device, "probabilities"):
+            raise InputError(f"algorithm.shots: exact needs the mock. {type(device).__name__} can only take shots.")
+    return traits
+
+
+def first_frame(settings: AlgorithmSettings, expected: Complexes | None, dimension: int) -> Complexes:
+    if expected is not None and len(expected) != dimension:
+        raise InputError(f"expected is {len(expected)}×{len(expected)}, but the device has {dimension} levels.")
+    if settings.start_from is not None:
+        frame = Session(settings.start_from).result.eigenvectors
+        if frame is None or len(frame) != dimension:
+            found = "no eigenvectors yet" if frame is None else f"dimension {len(frame)}, not {dimension}"
+            raise InputError(f"algorithm.start_from: {settings.start_from} has {found}.")
+        return frame
+    if expected is not None:
+        return np.asarray(schur(expected, output="complex")[1], dtype=complex)
+    return np.eye(dimension, dtype=complex)
+
+
+def opening_record(
+    devices: Sequence[QuditDevice],
+    traits: Traits,
+    settings: AlgorithmSettings,
+    history: History,
+    expected: Complexes | None,
+) -> Start:
+    return Start(
+        settings.pivoting,
+        settings.target_tau,
+        history.frame,
+        np.full_like(history.frame, np.nan) if expected is None else expected,
+        settings.evolution_time or devices[0].evolution_time or math.nan,
+        history.shots + forecast(traits, settings, history).shots,
+        time=time.time(),
+        shots=history.shots,
+    )
+
+
+def space_needed(traits: Traits, settings: AlgorithmSettings, history: History) -> float:
+    """Bytes, before compression: one a shot, and each circuit's row and pulses."""
+    cost = forecast(traits, settings, history)
+    return 1e6 + cost.shots + cost.circuits * (200 + 45 * traits.dimension)
+
+
+def provenance_of(
+    devices: Sequence[QuditDevice], configuration: Mapping[str, object] | None, notes: str
+) -> dict[str, object]:
+    versions = {"python": platform.python_version(), "system": platform.platform()}
+    for package in PACKAGES:
+        with suppress(PackageNotFoundError):
+            versions[package] = version(package)
+    described = [_described(device) for device in devices]
+    return {"notes": notes, "configuration": configuration, "devices": described, "versions": versions}
+
+
+def _described(device: QuditDevice) -> dict[str, object]:
+    try:
+        identity = dict(device.identity())
+    except Exception as error:
+        raise DeviceError(f"{type(device).__name__} could not say what it is: {error}") from error
+    return {
+        "class": f"{type(device).__module__}.{type(device).__qualname__}",
+        "couplings": "all" if device.couplings is None else " ".join(f"{p}-{q}" for p, q in sorted(device.couplings)),
+        "max_repeats": device.max_repeats,
+        "identity": identity,
+    }

@@ -1,0 +1,172 @@
+"""Playing a plan on the bench. The scheduler alone touches the devices, and every record passes through it."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import replace
+from typing import TypeAlias
+
+from jqa_drivers.circuit import Readings
+from jqa_drivers.device import QuditDevice
+from jqa_drivers.errors import DeviceError, JqaError, StorageError
+from jqa_lab.control import POLL_SECONDS, Control, abort_on_signals
+from jqa_lab.station import Aborted, Log, Station
+from jqa_sessions.history import History
+from jqa_sessions.plan import Plan
+from jqa_sessions.recorder import Recorder
+from jqa_sessions.records import Acquisition, Notice, Record, Request, Stop
+from jqa_sessions.result import Result, result_of
+
+Display: TypeAlias = Callable[[Record], None]
+
+logger = logging.getLogger(__name__)
+
+
+class BudgetSpent(Exception):
+    """A plan has asked for more shots than are left."""
+
+
+class Scheduler:
+    def __init__(
+        self,
+        devices: Sequence[QuditDevice],
+        recorder: Recorder,
+        history: History,
+        control: Control,
+        displays: Sequence[Display] = (),
+        max_shots: float = math.inf,
+    ) -> None:
+        self._recorder, self._history, self._control, self._max_shots = recorder, history, control, max_shots
+        self._displays = list(displays)
+        self._stations = [Station(device, n, control, Log(self._write, self._reserve)) for n, device in enumerate(devices)]
+        # Each device is called from one thread only: this one, or its own where there are several.
+        self._threads = [ThreadPoolExecutor(1, "jqa-device") for _ in devices] if len(devices) > 1 else []
+        self._lock = threading.RLock()
+        self._halted = False
+        self._acquired: list[Acquisition] = []
+
+    def run(self, plan: Plan[Stop]) -> Result:
+        """Play `plan` to its end. However it ends, the devices are made safe, and the session says why."""
+        with abort_on_signals(self._control):
+            try:
+                stop = self._outcome(plan)
+            finally:
+                troubles = self._make_safe()
+            try:
+                for record in (*troubles, stop):
+                    self._write(record)
+                if warning := self._recorder.finish(result_of(self._history)):
+                    self.show(Notice(warning, time=time.time(), shots=self._history.shots))
+            except StorageError as error:
+                self.show(Stop("failed", str(error), time=time.time(), shots=self._history.shots))
+        return result_of(self._history)
+
+    def show(self, record: Record) -> None:
+        """Fold in a record and display it. A display that fails is dropped, and the run goes on."""
+        self._history.add(record)
+        for display in list(self._displays):
+            try:
+                display(record)
+            except Exception as error:
+                self._displays.remove(display)
+                logger.warning("A display failed and was turned off; the run goes on. %r", error)
+
+    def _outcome(self, plan: Plan[Stop]) -> Stop:
+        try:
+            return self._play(plan)
+        except (Aborted, KeyboardInterrupt):
+            return Stop("aborted", "Stopped by the operator. Every shot is saved.")
+        except BudgetSpent:
+            return Stop("budget", f"The budget of {self._max_shots:,} shots is spent. Resume with a larger max_shots.")
+        except JqaError as error:
+            return Stop("failed", str(error))
+        except Exception as error:
+            logger.debug("The plan failed.", exc_info=True)
+            return Stop("failed", f"A fault in jqa-lab itself: {error!r}. Every shot is saved; please report it.")
+
+    def _play(self, plan: Plan[Stop]) -> Stop:
+        reply: list[Acquisition] | None = None
+        while True:
+            try:
+                wanted = plan.send(reply)
+            except StopIteration as end:
+                stop: Stop = end.value
+                return stop
+            if isinstance(wanted, Record):
+                reply = None
+                self._write(wanted)
+            else:
+                reply = self._measure(wanted)
+
+    def _measure(self, requests: list[Request]) -> list[Acquisition]:
+        if self._history.shots + sum(request.circuit.shots for request in requests) > self._max_shots:
+            raise BudgetSpent
+        self._acquired = []
+        if not self._threads:
+            _measure_on(self._stations[0], requests)
+            return self._acquired
+        shares = zip(self._threads, self._stations, _shared_out(requests, self._stations), strict=True)
+        jobs = [thread.submit(_measure_on, station, share) for thread, station, share in shares]
+        try:
+            while not all(job.done() for job in jobs):
+                for job in wait(jobs, POLL_SECONDS, FIRST_EXCEPTION).done:
+                    job.result()
+        except BaseException:
+            self._halted = True
+            self._control.proceed()
+            wait(jobs)  # the other devices finish their batches, and those shots are kept
+            raise
+        for job in jobs:
+            job.result()
+        return self._acquired
+
+    def _reserve(self, shots: int, circuits: int) -> None:
+        with self._lock:
+            if self._halted:
+                raise Aborted
+            self._recorder.reserve(shots, circuits)
+
+    def _write(self, record: Record, readings: Readings | None = None) -> None:
+        with self._lock:
+            taken = record.taken if isinstance(record, Acquisition) else 0
+            record = replace(record, time=time.time(), shots=self._history.shots + taken)
+            self._recorder.write(record, readings)
+            if isinstance(record, Acquisition):
+                self._acquired.append(record)
+            self.show(record)
+
+    def _make_safe(self) -> list[Notice]:
+        troubles = []
+        for number, station in enumerate(self._stations):
+            try:
+                if self._threads:
+                    with self._threads[number] as thread:
+                        thread.submit(station.device.safe_state).result()
+                else:
+                    station.device.safe_state()
+            except (Exception, KeyboardInterrupt) as error:
+                troubles.append(Notice(f"{station.name} could not be made safe ({error}). Turn its outputs off by hand."))
+        return troubles
+
+
+def _measure_on(station: Station, requests: list[Request]) -> None:
+    try:
+        station.measure(requests)
+    except DeviceError as error:
+        raise DeviceError(f"{station.name}: {error}") from error
+
+
+def _shared_out(requests: list[Request], stations: list[Station]) -> list[list[Request]]:
+    """Longest first, each to the device that would finish it soonest."""
+    shares: list[list[Request]] = [[] for _ in stations]
+    busy = [0.0] * len(stations)
+    is_paced = all(station.device.seconds_per_shot for station in stations)
+    for request in sorted(requests, key=lambda request: -request.circuit.shots):
+        costs = [station.seconds(request.circuit) if is_paced else request.circuit.shots + 1 for station in stations]
+        soonest = min(range(len(stations)), key=lambda n: busy[n] + costs[n])
+        shares[soonest].append(request)
+        busy[soonest] += costs[soonest]
+    return shares
