@@ -11,7 +11,6 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from jqa_drivers.device import QuditDevice
-from jqa_drivers.errors import DeviceError, JqaError
 from jqa_drivers.files.schema import Section, SettingsError, validate
 from jqa_drivers.files.yaml_file import Document, Keys, read_yaml
 from jqa_drivers.registry import build_device, find_driver, settings_model
@@ -37,15 +36,7 @@ class DeviceEntry:
 
     @contextmanager
     def open(self) -> Iterator[QuditDevice]:
-        try:
-            device = build_device(find_driver(self.driver), self.settings)
-        except JqaError:
-            raise
-        except Exception as error:
-            raise DeviceError(
-                f"The driver '{self.driver}' could not start ({type(error).__name__}: {error}). "
-                "Check its keys and its instruments."
-            ) from error
+        device = build_device(find_driver(self.driver), self.settings)
         try:
             yield device
         finally:

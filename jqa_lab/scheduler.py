@@ -41,7 +41,9 @@ class Scheduler:
     ) -> None:
         self._recorder, self._history, self._control, self._max_shots = recorder, history, control, max_shots
         self._displays = list(displays)
-        self._stations = [Station(device, n, control, Log(self._write, self._reserve)) for n, device in enumerate(devices)]
+        self._stations = [
+            Station(device, n, control, Log(self._write, self._reserve)) for n, device in enumerate(devices)
+        ]
         # Each device is called from one thread only: this one, or its own where there are several.
         self._threads = [ThreadPoolExecutor(1, "jqa-device") for _ in devices] if len(devices) > 1 else []
         self._lock = threading.RLock()
@@ -148,7 +150,9 @@ class Scheduler:
                 else:
                     station.device.safe_state()
             except (Exception, KeyboardInterrupt) as error:
-                troubles.append(Notice(f"{station.name} could not be made safe ({error}). Turn its outputs off by hand."))
+                troubles.append(
+                    Notice(f"{station.name} could not be made safe ({error}). Turn its outputs off by hand.")
+                )
         return troubles
 
 

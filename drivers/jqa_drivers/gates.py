@@ -9,6 +9,7 @@ from jqa_drivers.arrays import Complexes
 from jqa_drivers.errors import InputError
 from jqa_drivers.files.matrix import read_hermitian, read_unitary
 from jqa_drivers.files.schema import FilePath, Section
+from jqa_drivers.unitaries import evolution, haar, named
 
 
 class Gate(Section):
@@ -58,28 +59,3 @@ class Gate(Section):
             path = self.file or self.hamiltonian
             raise InputError(f"{path} holds a {len(matrix)}×{len(matrix)} matrix, but the dimension is {dimension}.")
         return matrix
-
-
-def named(name: str, dimension: int) -> Complexes:
-    levels = np.arange(dimension)
-    roots = np.exp(2j * np.pi * np.outer(levels, levels) / dimension)
-    identity = np.eye(dimension, dtype=complex)
-    gates: dict[str, Complexes] = {
-        "shift": np.roll(identity, 1, axis=0),
-        "clock": np.diag(roots[1]),
-        "fourier": roots / np.sqrt(dimension),
-        "identity": identity,
-    }
-    return gates[name]
-
-
-def haar(dimension: int, rng: np.random.Generator) -> Complexes:
-    shape = (dimension, dimension)
-    q, r = np.linalg.qr(rng.normal(size=shape) + 1j * rng.normal(size=shape))
-    return np.asarray(q * np.sign(r.diagonal()), dtype=complex)
-
-
-def evolution(hamiltonian: Complexes, time: float) -> Complexes:
-    """exp(-iHt)."""
-    energies, vectors = np.linalg.eigh(hamiltonian)
-    return np.asarray(vectors * np.exp(-1j * energies * time) @ vectors.conj().T, dtype=complex)

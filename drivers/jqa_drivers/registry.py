@@ -70,7 +70,9 @@ def build_device(driver: type[QuditDevice], settings: Section) -> QuditDevice:
     except JqaError:
         raise
     except Exception as error:
-        raise DeviceError(f"{driver.__name__} could not be started: {type(error).__name__}: {error}") from error
+        raise DeviceError(
+            f"{driver.__name__} could not be started ({type(error).__name__}: {error}). Check its keys and instruments."
+        ) from error
     if dimension is not None and dimension != getattr(device, "dimension", dimension):
         device.close()
         raise InputError(f"device.dimension is {dimension}, but {driver.__name__} has {device.dimension} levels.")

@@ -13,7 +13,7 @@ from jqa_drivers.compiler import Compiler
 from jqa_drivers.errors import DeviceError
 from jqa_drivers.traits import Traits
 from jqa_lab.algorithm.effort import Effort
-from jqa_lab.settings import AlgorithmSettings
+from jqa_lab.algorithm.tuning import Tuning
 from jqa_sessions.history import History
 from jqa_sessions.plan import Plan, measure
 from jqa_sessions.records import Acquisition, Request
@@ -32,7 +32,7 @@ class Label:
 
 
 class Bench:
-    def __init__(self, traits: Traits, settings: AlgorithmSettings, history: History) -> None:
+    def __init__(self, traits: Traits, settings: Tuning, history: History) -> None:
         self.traits, self.settings, self.history = traits, settings, history
         self.dimension = traits.dimension
         self.effort = Effort(traits, settings, history)
@@ -64,7 +64,9 @@ class Bench:
         """One request, or several alike where the shots a circuit are fixed. `read` maps levels to frame vectors."""
         each, copies = self.effort.split(shots)
         circuit = Circuit(self.compiler.hub, self.compiler.prepare(state), repeats, after, tuple(read), each)
-        return [Request(circuit, label.purpose, label.group, label.prepared, tuple(read.values()), label.setting)] * copies
+        return [
+            Request(circuit, label.purpose, label.group, label.prepared, tuple(read.values()), label.setting)
+        ] * copies
 
     def survey(self) -> Plan[None]:
         """Find which levels the driver can read. Some read one level only, and not always the hub."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from jqa_drivers.arrays import Reals
-from jqa_drivers.gates import haar
+from jqa_drivers.unitaries import haar
 from jqa_lab.algorithm.bench import Bench, Label
 from jqa_sessions.history import WITNESS
 from jqa_sessions.plan import Plan, measure
@@ -29,7 +29,9 @@ class Witness:
     def begin(self) -> Plan[None]:
         """Take the reference, or on a resume compare with it. What was learnt of another M is set aside."""
         history, lines = self._bench.history, self._bench.traits.lines
-        pulses = [pulse for seen in history.witnesses for pulse in seen.request.circuit.before + seen.request.circuit.after]
+        pulses = [
+            pulse for seen in history.witnesses for pulse in seen.request.circuit.before + seen.request.circuit.after
+        ]
         if not history.witnesses or any(pulse[:2] not in lines and pulse[1::-1] not in lines for pulse in pulses):
             rewired = bool(history.witnesses)
             if seen := (yield from self._look(self._fresh_requests())):
@@ -48,13 +50,17 @@ class Witness:
     def check(self, *, only_if_due: bool = False) -> Plan[None]:
         history, effort = self._bench.history, self._bench.effort
         is_due = history.shots - self._looked_at > 40 * CIRCUITS * effort.spend(effort.witness_shots)
-        if history.witnesses and (is_due or not only_if_due) and (seen := (yield from self._look(self._same_requests()))):
+        if (
+            history.witnesses
+            and (is_due or not only_if_due)
+            and (seen := (yield from self._look(self._same_requests())))
+        ):
             drift = estimate_drift(history.witnesses, seen)
             yield drift
             if drift.significant and drift.angle > 1.25 * self._reported:
                 self._reported = drift.angle
                 yield Notice(
-                    f"M, or the bench, has drifted by {_size(drift)} during the run. The error bars do not include that."
+                    f"M, or the bench, has drifted by {_size(drift)} during the run. The error bars leave that out."
                 )
 
     def _look(self, requests: list[Request]) -> Plan[list[Acquisition]]:

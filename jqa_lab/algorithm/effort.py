@@ -3,7 +3,7 @@
 import math
 
 from jqa_drivers.traits import Traits
-from jqa_lab.settings import AlgorithmSettings
+from jqa_lab.algorithm.tuning import Tuning
 from jqa_sessions.history import History
 
 CONFIDENCE_Z = 2.25
@@ -20,7 +20,7 @@ FRINGE_VARIANCE = 1.5
 
 
 class Effort:
-    def __init__(self, traits: Traits, settings: AlgorithmSettings, history: History) -> None:
+    def __init__(self, traits: Traits, settings: Tuning, history: History) -> None:
         self._traits, self._settings, self._history = traits, settings, history
         self._d = traits.dimension
         self.pairs = self._d * (self._d - 1) // 2

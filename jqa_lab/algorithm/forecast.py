@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from jqa_drivers.traits import Traits
 from jqa_lab.algorithm.effort import Effort
-from jqa_lab.settings import AlgorithmSettings
+from jqa_lab.algorithm.tuning import Tuning
 from jqa_sessions.history import History
 
 
@@ -17,13 +17,13 @@ class Forecast:
     """Zero where the driver declares no pace."""
 
 
-def forecast(traits: Traits, settings: AlgorithmSettings, history: History | None = None) -> Forecast:
+def forecast(traits: Traits, settings: Tuning, history: History | None = None) -> Forecast:
     """The cost of what is still to do. Without a history, of a whole clean run on a random M."""
     d, history = traits.dimension, history or History(traits.dimension)
     effort = Effort(traits, settings, history)
     tau = d - 1.0 if history.tau is None else history.tau
     fringes = 8 * min(effort.pairs, 4 * d)
-    shots = fringes * effort.spend(effort.spectrum_shots() / fringes) + 8 * effort.spend(effort.witness_shots)
+    shots: float = fringes * effort.spend(effort.spectrum_shots() / fringes) + 8 * effort.spend(effort.witness_shots)
     shots += 2 * d * effort.spend(effort.tau_shots(effort.aim))
     circuits = fringes + 4 * d + 8
     for _ in range(settings.max_sweeps):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jqa_drivers.gates import haar
+from jqa_drivers.unitaries import haar
 from jqa_lab.algorithm import pivoting
 from jqa_lab.algorithm.bench import Bench
 from jqa_lab.algorithm.drift import Witness

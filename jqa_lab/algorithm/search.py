@@ -54,9 +54,10 @@ class Sinusoid:
 
 
 def search(bench: Bench, pairs: Sequence[Pair], axis: str, shots: float) -> Plan[None]:
-    """Turn each of some disjoint pairs about `axis`. A pair's cost depends on no other level, so all go in one batch."""
+    """Turn each of some disjoint pairs about `axis`. A pair's cost depends on no other level, so they share a batch."""
     history = bench.history
-    assert history.sweep is not None and history.tau is not None
+    assert history.sweep is not None
+    assert history.tau is not None
     groups = [bench.new_group() for _ in pairs]
     probes = [_probes(bench, group, pair, axis, shots) for group, pair in zip(groups, pairs, strict=True)]
     acquisitions = yield from measure([request for requests in probes for request in requests])
@@ -67,7 +68,17 @@ def search(bench: Bench, pairs: Sequence[Pair], axis: str, shots: float) -> Plan
         # A difference of large numbers says nothing of a small one: never claim less than this sweep can leave.
         floor = min(history.sweep.goal, history.tau)
         yield Step(
-            history.sweep.sweep, group, p, q, axis, fit.costs, fit.errors, fit.angle, fit.gain, fit.doubt, max(tau, floor)
+            history.sweep.sweep,
+            group,
+            p,
+            q,
+            axis,
+            fit.costs,
+            fit.errors,
+            fit.angle,
+            fit.gain,
+            fit.doubt,
+            max(tau, floor),
         )
 
 

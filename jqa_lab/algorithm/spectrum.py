@@ -48,7 +48,8 @@ def measure_spectrum(bench: Bench) -> Plan[None]:
     if allowance < CIRCUITS_PER_PAIR * d * effort.spend(1):
         allowance = effort.shots_left
     acquisitions: list[Acquisition] = []
-    ring, sharpness = _pairs(d, 1), {}
+    ring = _pairs(d, 1)
+    sharpness: dict[int, float] = {}
 
     kept = bench.history.measured.kept if bench.history.measured else 1.0
     rung_shots = RUNG_SHOTS / kept
@@ -70,7 +71,9 @@ def measure_spectrum(bench: Bench) -> Plan[None]:
     shots = max(shots, min(allowance, CIRCUITS_PER_PAIR * len(ring) * rung_shots))
     circuits_affordable = shots / max(effort.spend(8), 1)
     pairs = _pairs(d, max(min(int(circuits_affordable / (CIRCUITS_PER_PAIR * d)), 4), 1))
-    acquisitions += yield from measure(_requests(bench, group, pairs, repeats, shots / (CIRCUITS_PER_PAIR * len(pairs))))
+    acquisitions += yield from measure(
+        _requests(bench, group, pairs, repeats, shots / (CIRCUITS_PER_PAIR * len(pairs)))
+    )
     found = estimate_spectrum(acquisitions, bench.history)
     yield found
     if found.dof and chdtrc(found.dof, found.chi2) < 1e-4 and not effort.is_exact:
@@ -99,7 +102,9 @@ def _requests(bench: Bench, group: int, pairs: list[Pair], repeats: int, shots: 
         for purpose, other in ((PLUS, vectors[j]), (MINUS, -vectors[j])):
             for chi in ANALYSIS_PHASES:
                 state, target = vectors[i] + other, vectors[i] + cmath.rect(1, chi) * other
-                requests += bench.overlap(Label(purpose, group, i, chi), state, target, shots, watched=j, repeats=repeats)
+                requests += bench.overlap(
+                    Label(purpose, group, i, chi), state, target, shots, watched=j, repeats=repeats
+                )
     return requests
 
 
@@ -112,7 +117,9 @@ def fringes(acquisitions: Iterable[Acquisition]) -> list[Fringe]:
     found = []
     for (i, j, repeats), points in tallies.items():
         phasor = sum(cmath.rect(tally.rate / 2, chi) for (_, chi), tally in points.items())
-        across = sum(tally.variance * math.sin(chi - cmath.phase(phasor)) ** 2 / 4 for (_, chi), tally in points.items())
+        across = sum(
+            tally.variance * math.sin(chi - cmath.phase(phasor)) ** 2 / 4 for (_, chi), tally in points.items()
+        )
         found.append(Fringe(i, j, repeats, phasor, across / max(abs(phasor) ** 2, across / 4)))
     return found
 

@@ -20,7 +20,9 @@ def verdict(bench: Bench, measured: Tau) -> Stop | None:
             if by_shots
             else "More shots will not lower it: M is not quite unitary, or drifts, or the pulses need calibrating."
         )
-        return Stop("noise_floor", f"{tau} has stopped falling, short of the target of {settings.target_tau:g}. {cause}")
+        return Stop(
+            "noise_floor", f"{tau} has stopped falling, short of the target of {settings.target_tau:g}. {cause}"
+        )
     if bench.history.sweeps >= settings.max_sweeps:
         return Stop("budget", f"{tau} after {settings.max_sweeps} sweeps. Resume with a larger max_sweeps to go on.")
     goal = effort.goal(measured.tau)

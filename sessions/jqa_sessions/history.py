@@ -123,7 +123,10 @@ class History:
         self.magnitude_errors.fill(np.nan)
 
     def _started(self, start: Start) -> None:
-        if self.start is not None and (start.target_tau, start.strategy) != (self.start.target_tau, self.start.strategy):
+        if self.start is not None and (start.target_tau, start.strategy) != (
+            self.start.target_tau,
+            self.start.strategy,
+        ):
             self.trend, self.stalls, self.spectrum = [], 0, None
         self.start, self.stop, self.frame = start, None, start.frame
         self.forecast_shots = start.forecast_shots
@@ -160,7 +163,9 @@ class History:
             self.pivots += 1
             self.last_turn = turn
             self.magnitudes = np.where(
-                np.outer(turn.levels, turn.levels), np.abs(turn.frame.conj().T @ turn.estimate @ turn.frame) ** 2, np.nan
+                np.outer(turn.levels, turn.levels),
+                np.abs(turn.frame.conj().T @ turn.estimate @ turn.frame) ** 2,
+                np.nan,
             )
             self.magnitude_errors.fill(np.nan)
         else:

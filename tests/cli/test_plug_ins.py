@@ -15,7 +15,7 @@ def test_a_constructor_that_raises_is_named_and_earlier_devices_are_closed(jqa, 
     Path("pair.yaml").write_text("devices: [{driver: plain}, {driver: unplugged}]")
     status, out, err = jqa(command, "pair.yaml")
     assert (status, out) == (1, "")
-    assert "'unplugged' could not start (RuntimeError: no cable in [/slot 2])" in err
+    assert "Unplugged could not be started (RuntimeError: no cable in [/slot 2])" in err
     assert sorted(path.name for path in Path().iterdir()) == ["pair.yaml", "plain.closed"]
 
 

@@ -11,8 +11,8 @@ from jqa_drivers.device import QuditDevice, load
 from jqa_drivers.errors import InputError
 from jqa_drivers.files.matrix import as_unitary
 from jqa_drivers.files.schema import validate
-from jqa_drivers.gates import evolution, haar
 from jqa_drivers.mock.settings import MockSettings
+from jqa_drivers.unitaries import evolution, haar
 
 
 class MockQudit(QuditDevice):

@@ -1,0 +1,34 @@
+"""The keys of `algorithm:` that plans read."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveInt, model_validator
+
+from jqa_drivers.files.schema import Section
+
+MAX_SHOTS_PER_CIRCUIT = 10**9
+
+
+class Tuning(Section):
+    target_tau: Annotated[float, Field(ge=1e-14, lt=1)] = 1e-2
+    """The run has converged when τ, the weight of M off its diagonal, is below this at 95 % confidence."""
+    pivoting: Literal["threshold", "cyclic", "maximal"] = "threshold"
+    """Which pairs of levels are turned, and in what order."""
+    shots: Literal["adaptive", "exact"] | Annotated[int, Field(ge=1, le=MAX_SHOTS_PER_CIRCUIT)] = "adaptive"
+    """Shots a circuit: as many as each stage needs, a fixed number, or exact probabilities (mock only)."""
+    max_shots: Annotated[int, Field(ge=1, le=10**15)] = 10**9
+    """The budget for the whole session. Part of it is kept back for the eigenphases."""
+    max_sweeps: PositiveInt = 50
+    """The most sweeps in the whole session."""
+    eta: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Threshold pivoting skips a pair whose entries of M are smaller than this. Left out, it follows the shot noise."""
+    quiet_sweeps: PositiveInt = 2
+    """Threshold pivoting also skips a pair whose angles have been near zero for this many sweeps."""
+    phase_error_rad: Annotated[float, Field(ge=1e-9, le=1)] | None = None
+    """The standard error to aim for in each eigenphase. Left out, it is a tenth of the root of the target."""
+
+    @model_validator(mode="after")
+    def _budget_holds_a_circuit(self) -> Self:
+        if isinstance(self.shots, int) and self.shots > self.max_shots:
+            raise ValueError("shots must not be larger than max_shots.")
+        return self
