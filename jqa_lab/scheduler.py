@@ -12,6 +12,7 @@ from typing import TypeAlias
 from jqa_drivers.circuit import Readings
 from jqa_drivers.device import QuditDevice
 from jqa_drivers.errors import DeviceError, JqaError, StorageError
+from jqa_lab.budget import BudgetSpent, Surplus
 from jqa_lab.control import POLL_SECONDS, Control, abort_on_signals
 from jqa_lab.station import Aborted, Log, Station
 from jqa_sessions.history import History
@@ -23,10 +24,6 @@ from jqa_sessions.result import Result, result_of
 Display: TypeAlias = Callable[[Record], None]
 
 logger = logging.getLogger(__name__)
-
-
-class BudgetSpent(Exception):
-    """A plan has asked for more shots than are left."""
 
 
 class Scheduler:
@@ -48,6 +45,7 @@ class Scheduler:
         self._threads = [ThreadPoolExecutor(1, "jqa-device") for _ in devices] if len(devices) > 1 else []
         self._lock = threading.RLock()
         self._halted = False
+        self._surplus = Surplus()
         self._acquired: list[Acquisition] = []
 
     def run(self, plan: Plan[Stop]) -> Result:
@@ -104,8 +102,7 @@ class Scheduler:
                 reply = self._measure(wanted)
 
     def _measure(self, requests: list[Request]) -> list[Acquisition]:
-        if self._history.shots + sum(request.circuit.shots for request in requests) > self._max_shots:
-            raise BudgetSpent
+        requests = self._surplus.fit(requests, self._max_shots - self._history.shots)
         self._acquired = []
         if not self._threads:
             _measure_on(self._stations[0], requests)
@@ -129,6 +126,8 @@ class Scheduler:
         with self._lock:
             if self._halted:
                 raise Aborted
+            if self._history.shots + shots > self._max_shots:
+                raise BudgetSpent
             self._recorder.reserve(shots, circuits)
 
     def _write(self, record: Record, readings: Readings | None = None) -> None:
@@ -138,6 +137,7 @@ class Scheduler:
             self._recorder.write(record, readings)
             if isinstance(record, Acquisition):
                 self._acquired.append(record)
+                self._surplus.note(record.request.circuit.shots, record.taken)
             self.show(record)
 
     def _make_safe(self) -> list[Notice]:
@@ -150,8 +150,9 @@ class Scheduler:
                 else:
                     station.device.safe_state()
             except (Exception, KeyboardInterrupt) as error:
+                cause = str(error).rstrip(".") or type(error).__name__
                 troubles.append(
-                    Notice(f"{station.name} could not be made safe ({error}). Turn its outputs off by hand.")
+                    Notice(f"{station.name} could not be made safe ({cause}). Turn its outputs off by hand.")
                 )
         return troubles
 

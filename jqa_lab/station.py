@@ -105,8 +105,10 @@ class Station:
                 yield request, self._checked(next(returned, None), request.circuit)
             if next(returned, None) is not None:
                 raise DeviceError(f"run returned more readings than the {len(batch)} circuits it was given.")
-        except JqaError:
+        except DeviceError:
             raise
+        except JqaError as error:
+            raise DeviceError(str(error)) from error
         except (TimeoutError, ConnectionError) as error:
             raise TransientError(f"{type(error).__name__}: {str(error).rstrip('.')}.") from error
         except Exception as error:
@@ -131,5 +133,6 @@ class Station:
             # Only a simulator has this method, and `shots: exact` is refused for other drivers.
             exact = self.device.probabilities(request.circuit)  # type: ignore[attr-defined]
             counts = EXACT_SHOTS * np.insert(exact, -1, 0.0)
-        raw = readings.raw if request.needs_raw else None
+        # A copy, since the plan reads it after the driver may have filled its buffer again.
+        raw = readings.raw.copy() if request.needs_raw and readings.raw is not None else None
         return Acquisition(request, self._number, len(readings.outcomes), counts, readings.meters, raw)
