@@ -10,7 +10,7 @@ CONFIDENCE_Z = 2.25
 """One-sided 95 % would be 1.64 for a single look. τ is looked at several times, so each look must be stricter."""
 NOISE_PER_PAIR = 0.375
 """A sweep with N shots on each ±π/8 circuit leaves this much τ a pair, over N."""
-ZERO_SHARE = 0.25
+ZERO_SHARE = 0.15
 """Near the diagonal the point at angle 0 says little, and gets this share of N."""
 SHOTS_PER_PAIR = 2 * (4 + 2 * ZERO_SHARE)
 """Two searches, in units of N."""
@@ -96,16 +96,25 @@ class Effort:
         # Background hits add their own shot noise, which matters most for close eigenvalues.
         return NOISE_PER_PAIR * self.pairs * self._handicap * (1 + 30 * self.background / self._d**2)
 
+    @property
+    def _convergence(self) -> float:
+        return 2.5 * math.sqrt(self._d)
+
+    def left_by_a_sweep(self, tau: float) -> float:
+        """Beside its shot noise, on a random M: a share of τ at first, then its square. The factors are empirical."""
+        return tau * min(0.16 * math.log(self._d + 1), tau / self._convergence)
+
     def goal(self, tau: float) -> float:
         """The τ to aim for in the next sweep. Noise far below what the sweep leaves anyway would be wasted."""
         aim, trend = self.aim, self._history.trend
-        goal = min(tau / 10, tau**2 / (2 * self._d))
-        if len(trend) > 1 and tau > 0.7 * trend[-2][1].tau:
-            goal = min(goal, trend[-1][0] / 4)
-        if goal < 4 * aim:
-            goal = aim
+        # From this τ, one sweep reaches the aim. Until then, it is enough to get well below it.
+        launch = math.sqrt(0.3 * aim * self._convergence)
+        goal = aim if tau < launch else max(min(tau / 40, self.left_by_a_sweep(tau)), launch / 3, aim)
+        if trend:
+            is_slowing = len(trend) > 1 and tau > 0.7 * trend[-2][1].tau
+            goal = max(min(goal, trend[-1][0] / (4 if is_slowing else 1)), aim)
         if trend and trend[-1][0] <= 1.5 * aim and tau < 10 * aim:
-            goal = max(min(0.6 * trend[-1][0], aim), aim / 16)  # the last sweep fell just short
+            goal = max(min(0.7 * trend[-1][0], aim), aim / 16)  # the last sweep fell just short
         if isinstance(self._settings.shots, int):
             return self._sweep_noise / self._settings.shots
         return min(goal, self._sweep_noise / self._floor)

@@ -1,10 +1,9 @@
 """What a run is expected to cost, before it starts and as it goes."""
 
-import math
 from dataclasses import dataclass
 
 from jqa_drivers.traits import Traits
-from jqa_lab.algorithm.effort import Effort
+from jqa_lab.algorithm.effort import ZERO_SHARE, Effort
 from jqa_lab.algorithm.tuning import Tuning
 from jqa_sessions.history import History
 
@@ -31,15 +30,10 @@ def forecast(traits: Traits, settings: Tuning, history: History | None = None) -
             break
         goal = effort.goal(tau)
         n = effort.search_shots(goal)
-        shots += effort.pairs * (8 * effort.spend(n) + 4 * effort.spend(n / 4))
+        shots += effort.pairs * (8 * effort.spend(n) + 4 * effort.spend(ZERO_SHARE * n))
         circuits += 12 * effort.pairs + 4 * d
-        tau, before = _after_a_sweep(tau, d) + goal, tau
+        tau, before = effort.left_by_a_sweep(tau) + goal, tau
         if tau > 0.9 * before:
             break
     shots = min(shots, effort.shots_left)
     return Forecast(shots, circuits, traits.seconds(shots, circuits))
-
-
-def _after_a_sweep(tau: float, d: int) -> float:
-    """A fit to noiseless sweeps of Haar-random unitaries: linear at first, then quadratic."""
-    return tau * min(0.16 * math.log(d + 1), tau / (2 * d) + 0.02 * math.sqrt(tau))

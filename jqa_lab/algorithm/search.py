@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from jqa_sessions.plan import Plan, measure
 from jqa_sessions.records import Acquisition, Request, Step, Tau
 
 PROBE_ANGLES = (0.0, math.pi / 8, -math.pi / 8)
-FLAT_CHI2 = 4.0
+FLAT_CHI2 = 3.0
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,23 @@ class Sinusoid:
         variance_1 = variances[0] + variance_2
         amplitude = math.hypot(c1, c2)
         costs, errors = np.array([zero, plus, minus]) - 2 * dark / contrast, np.sqrt(variances)
-        if c1**2 / variance_1 + c2**2 / variance_2 < FLAT_CHI2:
+        if _chi2_if_flat(points) < FLAT_CHI2:
             # Equal eigenvalues give a flat curve. Leave the pair alone rather than turn it by noise.
             return cls(costs, errors, 0.0, 0.0, amplitude + math.sqrt(variance_2))
         doubt = min((c2**2 * variance_1 + c1**2 * variance_2) / (2 * amplitude**3), amplitude)
         return cls(costs, errors, math.atan2(-c2, -c1) / 4, amplitude + c1, doubt)
+
+    @property
+    def leans_on_zero(self) -> bool:
+        """Whether the point at angle 0 limits the fit, as it does for close eigenvalues however small τ is."""
+        return not self.angle or bool(abs(math.tan(4 * self.angle)) * self.errors[0] > self.errors[1:].mean())
+
+
+def _chi2_if_flat(points: list[list[Tally]]) -> float:
+    """Pearson's test that all three angles give the same rate. It holds where the hits are few, too."""
+    hits, totals = np.array([(sum(t.hits for t in point), sum(t.total for t in point)) for point in points]).T
+    rate = hits.sum() / max(totals.sum(), 1)
+    return float(np.sum((hits - rate * totals) ** 2 / np.maximum(totals * rate * (1 - rate), 0.25)))
 
 
 def search(bench: Bench, pairs: Sequence[Pair], axis: str, shots: float) -> Plan[None]:
@@ -58,11 +71,17 @@ def search(bench: Bench, pairs: Sequence[Pair], axis: str, shots: float) -> Plan
     history = bench.history
     assert history.sweep is not None
     assert history.tau is not None
-    groups = [bench.new_group() for _ in pairs]
-    probes = [_probes(bench, group, pair, axis, shots) for group, pair in zip(groups, pairs, strict=True)]
-    acquisitions = yield from measure([request for requests in probes for request in requests])
-    for group, (p, q) in zip(groups, pairs, strict=True):
-        fit = Sinusoid.fit((seen for seen in acquisitions if seen.request.group == group), history.measured)
+    groups = {bench.new_group(): pair for pair in pairs}
+    is_near = history.tau < 0.1 * bench.dimension and bench.effort.is_adaptive
+    plan = {angle: shots * (ZERO_SHARE if is_near and not angle else 1.0) for angle in PROBE_ANGLES}
+    seen = yield from measure(_probes(bench, groups, axis, plan))
+    fits = {group: _fit(seen, group, history.measured) for group in groups}
+    unsure = {group: pair for group, pair in groups.items() if is_near and fits[group].leans_on_zero}
+    if unsure and 2 * shots * len(unsure) < bench.effort.shots_for_sweeps:
+        seen = seen + (yield from measure(_probes(bench, unsure, axis, {0.0: (1 - ZERO_SHARE) * shots})))
+        fits |= {group: _fit(seen, group, history.measured) for group in unsure}
+    for group, (p, q) in groups.items():
+        fit = fits[group]
         # Noise makes the fitted gain too large by `doubt`, and leaves as much again.
         tau = history.tau - fit.gain + 2 * fit.doubt * bool(fit.angle)
         # A difference of large numbers says nothing of a small one: never claim less than this sweep can leave.
@@ -82,13 +101,15 @@ def search(bench: Bench, pairs: Sequence[Pair], axis: str, shots: float) -> Plan
         )
 
 
-def _probes(bench: Bench, group: int, pair: Pair, axis: str, shots: float) -> list[Request]:
-    history, requests = bench.history, []
-    near_diagonal = history.tau is not None and history.tau < 0.1 * bench.dimension
-    for angle in PROBE_ANGLES:
-        vectors = turned(history.frame[:, pair], (0, 1), axis, angle).T
-        share = ZERO_SHARE if near_diagonal and not angle else 1.0
+def _fit(acquisitions: list[Acquisition], group: int, measured: Tau | None) -> Sinusoid:
+    return Sinusoid.fit((seen for seen in acquisitions if seen.request.group == group), measured)
+
+
+def _probes(bench: Bench, groups: dict[int, Pair], axis: str, shots_at: dict[float, float]) -> list[Request]:
+    requests = []
+    for (group, pair), (angle, shots) in product(groups.items(), shots_at.items()):
+        vectors = turned(bench.history.frame[:, pair], (0, 1), axis, angle).T
         for here, there in ((0, 1), (1, 0)):
             label = Label("search", group, pair[here], angle)
-            requests += bench.overlap(label, vectors[here], vectors[there], share * shots, watched=pair[there])
+            requests += bench.overlap(label, vectors[here], vectors[there], shots, watched=pair[there])
     return requests

@@ -21,7 +21,7 @@ from jqa_drivers.circuit import Pair
 from jqa_lab.algorithm.bench import Bench, Label, Tally
 from jqa_sessions.history import History
 from jqa_sessions.plan import Plan, measure
-from jqa_sessions.records import Acquisition, Notice, Request, Skip, Spectrum, Step
+from jqa_sessions.records import Acquisition, Notice, Request, Spectrum
 from jqa_sessions.result import wrap
 
 PLUS, MINUS = "fringe+", "fringe-"
@@ -143,7 +143,7 @@ def estimate_spectrum(acquisitions: list[Acquisition], history: History) -> Spec
 
     covariance = np.zeros((d, d))
     covariance[1:, 1:] = solver @ solver.T * (chi2 / dof if dof and chdtrc(dof, chi2) < 0.01 else 1.0)
-    covariance += _mixing_covariance(phases, int(repeats.max()), _coherent_tau(history))
+    covariance += _mixing_covariance(phases, int(repeats.max()), _entries_left(history))
     errors, clusters = errors_and_clusters(phases, covariance)
     group = acquisitions[0].request.group
     return Spectrum("fringes", group, group, wrap(phases), errors, clusters, int(repeats.max()), chi2, dof)
@@ -161,16 +161,25 @@ def _coherent_tau(history: History) -> float:
     tau = max(history.measured.tau, history.measured.tau_error) if history.measured else 0.0
     if history.sweep is None or len(history.moves) < history.dimension * (history.dimension - 1) // 2:
         return tau
-    found = sum(move.gain + move.doubt for move in history.moves if isinstance(move, Step))
-    return min(tau, found + 2 * history.sweep.eta**2 * sum(isinstance(move, Skip) for move in history.moves))
+    return min(tau, history.within_reach)
 
 
-def _mixing_covariance(phases: Reals, repeats: int, tau: float) -> Reals:
+def _entries_left(history: History) -> Reals:
+    """The likely size of each |M_ij|² off the diagonal: half of τ spread evenly, and half as the searches left it."""
+    off = ~np.eye(history.dimension, dtype=bool)
+    known = np.where(off, np.nan_to_num(history.magnitudes + history.magnitudes.T), 0.0)
+    even = off / off.sum()
+    return np.asarray(_coherent_tau(history) * (even + (known / known.sum() if known.sum() > 0 else even)) / 2)
+
+
+def _mixing_covariance(phases: Reals, repeats: int, entries: Reals) -> Reals:
     """A frame vector holds a little of each other eigenvector, which pulls their phases together at second order."""
-    d, gaps = len(phases), wrap(phases - phases[:, None])
-    entry = tau / (d * (d - 1))
-    mixed = entry / (4 * np.sin(gaps / 2) ** 2 + 2 * entry + 1e-30)
-    pulls = mixed * np.sin(repeats * gaps) / repeats
-    # Each pair's weight is roughly exponential about `entry`, and it pulls its two levels in opposite directions.
+    gaps = wrap(phases - phases[:, None])
+    # The diagonal's gap is the true one times cos 2θ, and the entry is half the true gap times sin 2θ.
+    chords = 2 * np.abs(np.sin(gaps / 2))
+    mixed = (1 - chords / np.sqrt(chords**2 + 4 * entries + 1e-30)) / 2
+    true_gaps = np.sign(gaps) * np.sqrt(gaps**2 + 4 * entries)
+    pulls = mixed * np.sin(repeats * true_gaps) / repeats
+    # Each pair's weight is roughly exponential about its entry, and it pulls its two levels in opposite directions.
     mean = pulls.sum(axis=1)
     return np.asarray(np.diag((pulls**2).sum(axis=1)) - pulls**2 + np.outer(mean, mean))

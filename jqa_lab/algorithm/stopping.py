@@ -10,7 +10,7 @@ STALL_TAU = 0.5
 def verdict(bench: Bench, measured: Tau) -> Stop | None:
     """Why to stop sweeping, if it is time."""
     settings, effort = bench.settings, bench.effort
-    tau = f"τ = {max(measured.tau, 0):.3g} ± {measured.tau_error:.2g}"
+    tau = f"τ = {measured.tau:.3g} ± {measured.tau_error:.2g}"
     if measured.tau_bound < settings.target_tau:
         return Stop("converged", f"{tau} is below the target of {settings.target_tau:g} at 95 % confidence.")
     if _is_on_a_plateau(bench) and not has_stalled(bench):
@@ -58,5 +58,9 @@ def _is_on_a_plateau(bench: Bench) -> bool:
         return False
     goal, now = trend[-1]
     if bench.effort.is_adaptive:
-        return max(goal, trend[-2][0]) <= 1.5 * bench.effort.aim and goal <= now.tau / 5
+        # Close eigenvalues hide their entries in shot noise. That is no floor, so little of τ may be within reach.
+        is_resolved = goal <= now.tau / 5 and (
+            bench.history.within_reach < now.tau / 3 or goal <= bench.effort.aim / 16
+        )
+        return max(goal, trend[-2][0]) <= 1.5 * bench.effort.aim and is_resolved
     return len(trend) > 2 and now.tau > 0.7 * trend[-3][1].tau

@@ -48,7 +48,8 @@ def measure_tau(bench: Bench) -> Plan[None]:
         excess = found.tau_error / _error_needed(found, target)
         if excess <= 1 or effort.is_exact or allowance < taken:
             break
-        shots = taken * min(max(1.1 * excess**2 - 1, 0.6), 7)
+        # Near the target, the shots needed hang on a noisy τ, and so are not taken all at once.
+        shots = taken * min(max(1.1 * excess**2 - 1, 0.6), 1.2 if found.tau_error < target / 2 else 7)
     yield found
 
 
@@ -81,10 +82,12 @@ def estimate_tau(acquisitions: Iterable[Acquisition], frame: Complexes, sweep: i
     for acquisition in acquisitions:
         group = acquisition.request.group
         tallies[acquisition.request.purpose][acquisition.request.watched[0]].add(acquisition)
-    seen, seen_covariance = _rates(tallies[SURVIVAL])
+    seen, seen_covariance = _rates(tallies[SURVIVAL], 0.5)
     ideal = np.zeros((2, 2))
-    bright, bright_covariance = _rates(tallies[BRIGHT]) if BRIGHT in tallies else (np.tile([1.0, 0.0], (d, 1)), ideal)
-    dark, dark_covariance = _rates(tallies[DARK]) if DARK in tallies else (np.tile([0.0, 1.0], (d, 1)), ideal)
+    bright, bright_covariance = (
+        _rates(tallies[BRIGHT], 0.05) if BRIGHT in tallies else (np.tile([1.0, 0.0], (d, 1)), ideal)
+    )
+    dark, dark_covariance = _rates(tallies[DARK], 0.05) if DARK in tallies else (np.tile([0.0, 1.0], (d, 1)), ideal)
     s, b, k = seen.mean(axis=0), bright.mean(axis=0), dark.mean(axis=0)
     if min(s.sum(), b.sum()) <= 0:
         raise DeviceError("Every shot is lost. Check the detection.")
@@ -116,11 +119,14 @@ def estimate_tau(acquisitions: Iterable[Acquisition], frame: Complexes, sweep: i
     )
 
 
-def _rates(tallies: list[Tally]) -> tuple[Reals, Reals]:
-    """(hits, misses) over all shots for each column, and the covariance of their mean."""
+def _rates(tallies: list[Tally], unseen: float) -> tuple[Reals, Reals]:
+    """(hits, misses) over all shots for each column, and the covariance of their mean, as if `unseen` more had come.
+
+    A reference needs hardly any: a background too faint to be seen makes τ too large, never too small.
+    """
     totals = np.array([max(tally.total, 1) for tally in tallies])
     rates = np.array([(tally.hits, tally.misses) for tally in tallies]) / totals[:, None]
-    softened = (np.maximum(rates, 0) * totals[:, None] + 0.5 / len(tallies)) / (totals[:, None] + 1 / len(tallies))
+    softened = (np.maximum(rates, 0) * totals[:, None] + unseen / len(tallies)) / (totals[:, None] + 1 / len(tallies))
     covariance = sum((np.diag(p) - np.outer(p, p)) / total for p, total in zip(softened, totals, strict=True))
     return rates, np.asarray(covariance) / len(tallies) ** 2
 

@@ -85,6 +85,13 @@ class History:
         """Sweeps completed."""
         return 0 if self.sweep is None else self.sweep.sweep - self.sweep_is_open
 
+    @property
+    def within_reach(self) -> float:
+        """How much of τ the latest sweep found, or could have missed, that rotations can remove."""
+        found = sum(move.gain + move.doubt for move in self.moves if isinstance(move, Step))
+        skipped = sum(isinstance(move, Skip) for move in self.moves)
+        return found + (2 * self.sweep.eta**2 * skipped if self.sweep else 0.0)
+
     def add(self, record: Record) -> None:
         if not isinstance(record, Start):
             self.seconds += max(record.time - self._time, 0.0)

@@ -25,6 +25,7 @@ class Result:
     eigenvectors: Complexes | None = None
     """Column j is eigenvector j."""
     tau: float | None = None
+    """The bench's background has been taken away, so noise can take a small τ below zero."""
     tau_error: float | None = None
     noise_floor: float | None = None
     """The plateau of τ, if the run ended on one."""
@@ -57,7 +58,7 @@ def result_of(history: History) -> Result:
     stop, measured, spectrum, start = history.stop, history.measured, history.spectrum, history.start
     found: dict[str, Any] = {"message": stop.message if stop else "", "warnings": list(history.warnings)}
     if measured is not None:
-        found |= {"eigenvectors": measured.frame, "tau": max(measured.tau, 0.0), "tau_error": measured.tau_error}
+        found |= {"eigenvectors": measured.frame, "tau": measured.tau, "tau_error": measured.tau_error}
         if stop and stop.status == "noise_floor":
             found["noise_floor"] = found["tau"]
     if measured is not None and spectrum is not None and start is not None:

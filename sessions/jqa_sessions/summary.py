@@ -39,8 +39,7 @@ class Progress:
         """Labels and values, leaving out what is not known."""
         figures = {"sweep": str(self.sweep)}
         if self.tau is not None:
-            tau = max(self.tau, 0.0)
-            figures["τ"] = f"about {tau:.2g}" if self.tau_error is None else with_error(tau, self.tau_error)
+            figures["τ"] = f"about {self.tau:.2g}" if self.tau_error is None else with_error(self.tau, self.tau_error)
         figures |= {"pairs skipped": str(self.skipped), "shots": f"{self.shots:,}"}
         if self.shots_per_second:
             figures["shots/s"] = f"{self.shots_per_second:,.{0 if self.shots_per_second >= 10 else 2}f}"
