@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jqa_lab.api import diagonalize, open_session
+    from jqa_lab.api import diagonalize, open_session, resume
     from jqa_lab.control import Control
     from jqa_sessions.result import Result
     from jqa_sessions.session import Session
 
-__all__ = ["Control", "Result", "Session", "diagonalize", "open_session"]
+__all__ = ["Control", "Result", "Session", "diagonalize", "open_session", "resume"]
 
 
 def __getattr__(name: str) -> object:

@@ -1,6 +1,6 @@
 """The functions that scripts call."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 
 from jqa_drivers.arrays import Complexes
 from jqa_drivers.device import QuditDevice
+from jqa_drivers.errors import InputError
 from jqa_drivers.files.matrix import as_unitary
 from jqa_drivers.files.schema import validate
-from jqa_lab import run
+from jqa_lab import resumption, run
 from jqa_lab.control import Control
 from jqa_lab.scheduler import Display
 from jqa_lab.settings import AlgorithmSettings
@@ -35,20 +36,49 @@ def diagonalize(
     Bad input raises `InputError`. A fault on the bench, or Ctrl-C, ends in a result whose `status` says so.
     """
     expected = _take_expected_array(algorithm)
-    return run.start(
-        _listed(device),
-        validate(AlgorithmSettings, algorithm),
-        run.default_path() if session is None else Path(session),
-        control=control,
-        displays=[on_record] if on_record else [],
-        notes=notes,
-        expected=expected,
-    )
+    _require("notes", notes, str, "text")
+    path = run.default_path() if session is None else _path(session)
+    settings = validate(AlgorithmSettings, algorithm)
+    return run.start(_listed(device), settings, path, _attendance(control, on_record), notes, expected)
+
+
+def resume(
+    session: str | PathLike[str],
+    device: QuditDevice | Sequence[QuditDevice] | None = None,
+    *,
+    control: Control | None = None,
+    on_record: Display | None = None,
+    **algorithm: Any,
+) -> Result:
+    """Go on from the last recorded step, in the same session. `device` may be left out if a configuration made it.
+
+    Other keywords change keys of `algorithm:`, such as a tighter `target_tau` or a larger `max_shots`.
+    A session that has already met its target is left as it is.
+    """
+    expected = _take_expected_array(algorithm)
+    devices = None if device is None else _listed(device)
+    return resumption.resume(_path(session), algorithm, _attendance(control, on_record), devices, expected)
 
 
 def open_session(path: str | PathLike[str]) -> Session:
     """Read a session, whether it is finished, still running, or was killed."""
-    return Session(path)
+    return Session(_path(path))
+
+
+def _require(name: str, value: object, kind: Any, meant: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be {meant}, not {type(value).__name__}.")
+
+
+def _path(session: str | PathLike[str]) -> Path:
+    _require("session", session, str | PathLike, "the name of a file")
+    return Path(session)
+
+
+def _attendance(control: Control | None, on_record: Display | None) -> run.Attendance:
+    _require("control", control, Control | None, "a Control")
+    _require("on_record", on_record, (Callable, type(None)), "a function")
+    return run.Attendance(control or Control(), [on_record] if on_record else [])
 
 
 def _listed(device: QuditDevice | Sequence[QuditDevice]) -> list[QuditDevice]:
@@ -56,5 +86,10 @@ def _listed(device: QuditDevice | Sequence[QuditDevice]) -> list[QuditDevice]:
 
 
 def _take_expected_array(algorithm: dict[str, Any]) -> Complexes | None:
-    is_array = isinstance(algorithm.get("expected"), np.ndarray | list)
-    return as_unitary(np.asarray(algorithm.pop("expected")), "expected") if is_array else None
+    if not isinstance(algorithm.get("expected"), np.ndarray | list):
+        return None
+    try:
+        matrix = np.asarray(algorithm.pop("expected"), dtype=complex)
+    except (ValueError, TypeError):
+        raise InputError("expected must be a square array of numbers.") from None
+    return as_unitary(matrix, "expected")

@@ -1,10 +1,12 @@
 """Starting a run: from devices and settings to a session on disk."""
 
 import math
+import os
 import platform
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from itertools import count
 from pathlib import Path
@@ -20,6 +22,7 @@ from jqa_drivers.traits import Traits
 from jqa_lab.algorithm.bench import Bench
 from jqa_lab.algorithm.forecast import forecast
 from jqa_lab.algorithm.jacobi import jacobi
+from jqa_lab.configuration import Configuration
 from jqa_lab.control import Control
 from jqa_lab.scheduler import Display, Scheduler
 from jqa_lab.settings import AlgorithmSettings
@@ -34,6 +37,14 @@ from jqa_sessions.session import Session
 PACKAGES = ("jqa-lab", "numpy", "scipy", "h5py", "pyvisa", "pyvisa-py")
 
 
+@dataclass(frozen=True)
+class Attendance:
+    """Who may steer a run, and who watches it."""
+
+    control: Control = field(default_factory=Control)
+    displays: Sequence[Display] = ()
+
+
 def default_path(kind: str = "run") -> Path:
     stem = f"{kind}-{time.strftime('%Y%m%d-%H%M%S')}"
     paths: Iterator[Path] = (Path("runs", f"{stem}-{n}.h5" if n > 1 else f"{stem}.h5") for n in count(1))
@@ -41,28 +52,51 @@ def default_path(kind: str = "run") -> Path:
 
 
 def start(
-    devices: Sequence[QuditDevice],
+    bench: Sequence[QuditDevice] | Configuration,
     settings: AlgorithmSettings,
     path: Path,
-    *,
-    control: Control | None = None,
-    displays: Sequence[Display] = (),
-    configuration: Mapping[str, object] | None = None,
+    attendance: Attendance,
     notes: str = "",
     expected: Complexes | None = None,
 ) -> Result:
     """Diagonalize into a new session. Once the file exists, a fault ends in a status rather than an exception."""
+    refuse_to_overwrite(path)  # before any instrument is touched
+    with opened(bench) as devices:
+        traits = usable_traits(devices, settings)
+        history = History(traits.dimension)
+        if settings.expected is not None:
+            expected = settings.expected.matrix(traits.dimension)
+        history.frame = first_frame(settings, expected, traits.dimension)
+        require_space(path, _space_needed(traits, settings, history))
+        provenance = provenance_of(devices, bench, notes)
+        with Recorder(path) as recorder:
+            return diagonalize_into(recorder, history, devices, settings, expected, provenance, attendance)
+
+
+def diagonalize_into(
+    recorder: Recorder,
+    history: History,
+    devices: Sequence[QuditDevice],
+    settings: AlgorithmSettings,
+    expected: Complexes | None,
+    provenance: dict[str, object],
+    attendance: Attendance,
+) -> Result:
+    """Play the algorithm from wherever `history` stands."""
     traits = usable_traits(devices, settings)
-    history = History(traits.dimension)
-    if settings.expected is not None:
-        expected = settings.expected.matrix(traits.dimension)
-    history.frame = first_frame(settings, expected, traits.dimension)
-    opening = opening_record(devices, traits, settings, history, expected)
-    require_space(path, space_needed(traits, settings, history))
-    provenance = provenance_of(devices, configuration, notes) | {"algorithm": settings.model_dump(mode="json")}
-    with Recorder(path) as recorder:
-        scheduler = Scheduler(devices, recorder, history, control or Control(), displays, settings.max_shots)
-        return conduct(scheduler, recorder, opening, provenance, jacobi(Bench(traits, settings, history)))
+    opening = Start(
+        settings.pivoting,
+        settings.target_tau,
+        history.frame,
+        np.full_like(history.frame, np.nan) if expected is None else expected,
+        settings.evolution_time or devices[0].evolution_time or math.nan,
+        history.shots + forecast(traits, settings, history).shots,
+        time=time.time(),
+        shots=history.shots,
+    )
+    scheduler = Scheduler(devices, recorder, history, attendance.control, attendance.displays, settings.max_shots)
+    provenance = provenance | {"algorithm": settings.model_dump(mode="json")}
+    return conduct(scheduler, recorder, opening, provenance, jacobi(Bench(traits, settings, history)))
 
 
 def conduct(
@@ -78,6 +112,16 @@ def conduct(
     recorder.begin(opening, provenance)
     scheduler.show(opening)
     return scheduler.run(with_a_word_on_the_disk())
+
+
+def opened(bench: Sequence[QuditDevice] | Configuration) -> AbstractContextManager[Sequence[QuditDevice]]:
+    """Devices that a configuration makes are closed afterwards. Those of a script are left to it."""
+    return bench.open_devices() if isinstance(bench, Configuration) else nullcontext(bench)
+
+
+def refuse_to_overwrite(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path} already exists, and is never overwritten. Choose another name, or resume it.")
 
 
 def usable_traits(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Traits:
@@ -102,38 +146,20 @@ def first_frame(settings: AlgorithmSettings, expected: Complexes | None, dimensi
     return np.eye(dimension, dtype=complex)
 
 
-def opening_record(
-    devices: Sequence[QuditDevice],
-    traits: Traits,
-    settings: AlgorithmSettings,
-    history: History,
-    expected: Complexes | None,
-) -> Start:
-    return Start(
-        settings.pivoting,
-        settings.target_tau,
-        history.frame,
-        np.full_like(history.frame, np.nan) if expected is None else expected,
-        settings.evolution_time or devices[0].evolution_time or math.nan,
-        history.shots + forecast(traits, settings, history).shots,
-        time=time.time(),
-        shots=history.shots,
-    )
-
-
-def space_needed(traits: Traits, settings: AlgorithmSettings, history: History) -> float:
+def _space_needed(traits: Traits, settings: AlgorithmSettings, history: History) -> float:
     """Bytes, before compression: one a shot, and each circuit's row and pulses."""
     cost = forecast(traits, settings, history)
     return 1e6 + cost.shots + cost.circuits * (200 + 45 * traits.dimension)
 
 
 def provenance_of(
-    devices: Sequence[QuditDevice], configuration: Mapping[str, object] | None, notes: str
+    devices: Sequence[QuditDevice], bench: Sequence[QuditDevice] | Configuration, notes: str
 ) -> dict[str, object]:
     versions = {"python": platform.python_version(), "system": platform.platform()}
     for package in PACKAGES:
         with suppress(PackageNotFoundError):
             versions[package] = version(package)
+    configuration = bench.resolved() if isinstance(bench, Configuration) else None
     described = [_described(device) for device in devices]
     return {"notes": notes, "configuration": configuration, "devices": described, "versions": versions}
 

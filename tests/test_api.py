@@ -131,6 +131,11 @@ def test_an_existing_file_is_left_alone():
         ("target_tau", -1),
         ("shots", "exact"),
         ("expected", np.eye(2)),
+        ("expected", [[1, 0], [0]]),
+        ("session", 7),
+        ("control", True),
+        ("notes", 7),
+        ("on_record", "print"),
     ],
 )
 def test_a_bad_keyword_is_named_and_nothing_changes(key, value):

@@ -158,7 +158,7 @@ def errors_and_clusters(phases: Reals, covariance: Reals) -> tuple[Reals, Intege
 
 def _coherent_tau(history: History) -> float:
     """The part of τ that a better frame would remove. On a noise floor, that is only what the last sweep could find."""
-    tau = max(history.measured.tau, history.measured.tau_error) if history.measured else 0.0
+    tau = max(history.measured.tau, history.measured.tau_error / 2) if history.measured else 0.0
     if history.sweep is None or len(history.moves) < history.dimension * (history.dimension - 1) // 2:
         return tau
     return min(tau, history.within_reach)
@@ -181,5 +181,7 @@ def _mixing_covariance(phases: Reals, repeats: int, entries: Reals) -> Reals:
     true_gaps = np.sign(gaps) * np.sqrt(gaps**2 + 4 * entries)
     pulls = mixed * np.sin(repeats * true_gaps) / repeats
     # Each pair's weight is roughly exponential about its entry, and it pulls its two levels in opposite directions.
-    mean = pulls.sum(axis=1)
-    return np.asarray(np.diag((pulls**2).sum(axis=1)) - pulls**2 + np.outer(mean, mean))
+    # Where the gap is lost in the entry, the pull goes as its root, scatters less, and many pulls add in quadrature.
+    scatter, most = (pulls * (1 - 1.4 * mixed)) ** 2, np.sqrt(entries.sum(axis=1))
+    mean = pulls.sum(axis=1).clip(-most, most)
+    return np.asarray(np.diag(scatter.sum(axis=1)) - scatter + np.outer(mean, mean))

@@ -10,8 +10,10 @@ from jqa_lab.cli.printout import print_result
 from jqa_lab.cli.progress import progress_display
 from jqa_lab.configuration import Configuration
 from jqa_lab.control import Control
-from jqa_lab.run import default_path, start
+from jqa_lab.run import Attendance, default_path, start
+from jqa_sessions.history import History
 from jqa_sessions.records import Record, Step
+from jqa_sessions.result import Result
 
 DEMO_SECONDS_PER_STEP = 0.08
 DEMO_SLOWED_STEPS = 48
@@ -21,22 +23,25 @@ def diagonalize_and_print(
     configuration: Configuration, output: Path | None, *, as_json: bool, is_demo: bool = False
 ) -> Exit:
     path = output or default_path("demo" if is_demo else "run")
+    linger = [_slow_motion()] if is_demo and terminal.err.is_terminal else []
+
+    def run(attendance: Attendance) -> Result:
+        attendance = Attendance(attendance.control, [*attendance.displays, *linger])
+        return start(configuration, configuration.algorithm, path, attendance, configuration.notes)
+
+    return attend_and_print(run, path, configuration.notes, as_json=as_json)
+
+
+def attend_and_print(
+    run: Callable[[Attendance], Result], path: Path, notes: str, *, as_json: bool, past: History | None = None
+) -> Exit:
     control = Control()
-    heading = [*filter(None, [configuration.notes]), f"Recording to {path}"]
-    with configuration.open_devices() as devices, progress_display(heading, control) as display:
-        result = start(
-            devices,
-            configuration.algorithm,
-            path,
-            control=control,
-            displays=[display, _slow_motion()] if is_demo and terminal.err.is_terminal else [display],
-            configuration=configuration.resolved(),
-            notes=configuration.notes,
-        )
+    with progress_display([*filter(None, [notes]), f"Recording to {path}"], control, past) as display:
+        result = run(Attendance(control, [display]))
     terminal.err.say()
     if result.status == "failed" and (as_json or not terminal.out.is_terminal):  # else the result says it in plain view
         terminal.err.say(f"Error: {result.message}", "red")
-    print_result(result, path, configuration.notes, as_json=as_json)
+    print_result(result, path, notes, as_json=as_json)
     return Exit.after(result.status)
 
 

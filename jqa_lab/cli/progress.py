@@ -25,13 +25,15 @@ QUIET_SECONDS = 60.0
 
 
 @contextmanager
-def progress_display(heading: Sequence[str], control: Control) -> Iterator[Callable[[Record], None]]:
+def progress_display(
+    heading: Sequence[str], control: Control, past: History | None = None, *, is_replay: bool = False
+) -> Iterator[Callable[[Record], None]]:
     """Gives a function to call with each record. Nothing is printed before the first, so a refusal stands alone."""
     if not terminal.err.is_terminal or terminal.err.is_dumb_terminal:
-        yield _Log(heading, terminal.err.say, QUIET_SECONDS).add
+        yield _Log(heading, terminal.err.say, QUIET_SECONDS, past).add
         return
     control.attended = keyboard.is_present()
-    screen = _Screen(heading, control)
+    screen = _Screen(heading, control, past, is_replay)
     screen.start()
     try:
         yield screen.log.add
@@ -43,7 +45,10 @@ def progress_display(heading: Sequence[str], control: Control) -> Iterator[Calla
 class _Log:
     """Turns records into the lines that are worth keeping."""
 
-    def __init__(self, heading: Sequence[str], say: Callable[[str, str | None], None], quiet_seconds: float) -> None:
+    def __init__(
+        self, heading: Sequence[str], say: Callable[[str, str | None], None], quiet_seconds: float, past: History | None
+    ) -> None:
+        self._past = past
         self.history: History | None = None
         self._heading, self._say, self._quiet_seconds = heading, say, quiet_seconds
         self._last_line = 0.0
@@ -51,7 +56,7 @@ class _Log:
     def add(self, record: Record) -> None:
         if self.history is None:
             assert isinstance(record, Start)
-            self.history, self._last_line = History(len(record.frame)), record.time
+            self.history, self._last_line = self._past or History(len(record.frame)), record.time
             for line in (*self._heading, f"{len(record.frame)} levels, target τ {record.target_tau:g}"):
                 self._say(line, None)
         self.history.add(record)
@@ -65,12 +70,13 @@ class _Log:
 class _Screen(threading.Thread):
     """Draws from a thread of its own: keys work during a pause, and a frozen terminal does not hold the bench up."""
 
-    def __init__(self, heading: Sequence[str], control: Control) -> None:
+    def __init__(self, heading: Sequence[str], control: Control, past: History | None, is_replay: bool) -> None:
         super().__init__(name="progress", daemon=True)
         self.ended = threading.Event()
         self._lines: deque[tuple[str, str | None]] = deque()
-        self.log = _Log(heading, lambda text, style: self._lines.append((text, style)), math.inf)
+        self.log = _Log(heading, lambda text, style: self._lines.append((text, style)), math.inf, past)
         self._control = control
+        self._ending = "Ctrl-C stops watching." if is_replay else "Ctrl-C ends the run and keeps its shots."
 
     def run(self) -> None:
         live = Live(console=terminal.err, auto_refresh=False, transient=True, redirect_stdout=False)
@@ -111,8 +117,8 @@ class _Screen(threading.Thread):
         if self._control.aborted:
             return Text("Stopping after this circuit. Ctrl-C again stops at once.", "yellow")
         if self._control.paused:
-            return Text("Paused. Enter continues; Ctrl-C ends the run.", "bold yellow")
-        return Text(f"{'Enter pauses. ' * self._control.attended}Ctrl-C ends the run and keeps its shots.", "dim")
+            return Text(f"Paused. Enter continues. {self._ending}", "bold yellow")
+        return Text(f"{'Enter pauses. ' * self._control.attended}{self._ending}", "dim")
 
 
 def _line(progress: Progress, leave_out: str = "") -> str:

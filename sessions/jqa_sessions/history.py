@@ -28,6 +28,7 @@ from jqa_sessions.records import (
 
 WITNESS = "witness"
 BLOCK = "block"
+CALIBRATION = "calibration"
 
 
 def turned(frame: Complexes, pair: Pair, axis: str, angle: float) -> Complexes:
@@ -70,6 +71,9 @@ class History:
         """|M_ij|² as last measured and carried through the rotations since; NaN where unknown."""
         self.magnitude_errors: Reals = self.magnitudes.copy()
         self.spectrum: Spectrum | None = None
+        """The eigenphases, if they are as good as this run wants them."""
+        self.measured_spectrum: Spectrum | None = None
+        """The eigenphases that go with `measured`. They outlast a resume that is stopped before it does better."""
 
         self.next_group = 0
         self.witnesses: list[Acquisition] = []
@@ -117,7 +121,7 @@ class History:
                 seen = ~np.isnan(record.values)
                 self.magnitudes[seen], self.magnitude_errors[seen] = record.values[seen], record.errors[seen]
             case Spectrum():
-                self.spectrum = record
+                self.spectrum = self.measured_spectrum = record
             case Drift(afresh=True):
                 self._began_afresh(record)
             case Notice():
@@ -189,6 +193,8 @@ class History:
     def _measured(self, measured: Tau) -> None:
         if self.sweep is not None and self.sweep_is_open:
             self.trend.append((self.sweep.goal, measured))
+        if not self.measured_is_current:
+            self.measured_spectrum = None
         self.frame, self.tau = measured.frame, measured.tau
         self.measured, self.measured_is_current, self.sweep_is_open = measured, True, False
         np.fill_diagonal(self.magnitudes, 1 - measured.residuals)

@@ -55,7 +55,7 @@ def wrap(phases: Reals) -> Reals:
 
 
 def result_of(history: History) -> Result:
-    stop, measured, spectrum, start = history.stop, history.measured, history.spectrum, history.start
+    stop, measured, spectrum, start = history.stop, history.measured, history.measured_spectrum, history.start
     found: dict[str, Any] = {"message": stop.message if stop else "", "warnings": list(history.warnings)}
     if measured is not None:
         found |= {"eigenvectors": measured.frame, "tau": measured.tau, "tau_error": measured.tau_error}

@@ -1,0 +1,54 @@
+"""`jqa replay`"""
+
+import math
+from typing import Annotated
+
+import typer
+
+from jqa_lab.cli import terminal
+from jqa_lab.cli.arguments import AsJson, SessionFile
+
+SECONDS = 8.0
+"""How long a replay on a terminal lasts, unless a speed is given."""
+
+
+def replay(
+    session: SessionFile,
+    speed: Annotated[
+        float | None, typer.Option(metavar="TIMES", help="Times real time. Left out, the replay takes a few seconds.")
+    ] = None,
+    follow: Annotated[bool, typer.Option("--follow", help="Go on showing a run that is still being written.")] = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Recompute every angle, tau and eigenphase from the raw shots.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Play a session's records again, or prove its result."""
+    from jqa_lab import verification
+    from jqa_lab.cli.printout import print_result
+    from jqa_lab.cli.progress import progress_display
+    from jqa_lab.control import Control, abort_on_signals
+    from jqa_lab.playback import played
+    from jqa_sessions.session import Session
+
+    if speed is not None and not speed > 0:
+        raise typer.BadParameter("--speed must be above 0.")
+    opened, control = Session(session), Control()
+    checked = verification.verify(opened) if verify and not follow else None
+    if speed is None:
+        is_watched = terminal.err.is_terminal and not (verify or follow)
+        speed = max(opened.history().seconds, 1e-3) / SECONDS if is_watched else math.inf
+    heading = [f"Replaying {session}"]
+    with progress_display(heading, control, is_replay=True) as display, abort_on_signals(control):
+        for record in played(opened, speed, control, follow=follow):
+            display(record)
+    terminal.err.say()
+    if verify and follow:
+        checked = verification.verify(opened)
+    print_result(opened.result, session, opened.provenance().get("notes", ""), as_json=as_json)
+    if checked is not None:
+        counts = ", ".join(f"{kind} {count:,}" for kind, count in checked.items())
+        report = terminal.err if as_json else terminal.out
+        report.say(f"Verified: every checksum holds, and all follows from the shots. Checked: {counts}.", "bold green")
+    elif not follow and opened.is_running:
+        terminal.err.say("The run is still going. Add --follow to keep watching it.")

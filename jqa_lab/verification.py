@@ -1,0 +1,136 @@
+"""Proving a session's result: from the raw shots to every count, angle, τ and eigenphase."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jqa_drivers.circuit import UNWATCHED, Readings
+from jqa_drivers.errors import JqaError
+from jqa_lab.algorithm.drift import estimate_drift
+from jqa_lab.algorithm.magnitudes import estimate_magnitudes
+from jqa_lab.algorithm.search import Sinusoid
+from jqa_lab.algorithm.spectrum import estimate_spectrum
+from jqa_lab.algorithm.tau import estimate_tau
+from jqa_sessions import layout
+from jqa_sessions.codec import checksum, counts_of
+from jqa_sessions.history import CALIBRATION, History
+from jqa_sessions.recorder import result_datasets
+from jqa_sessions.records import Acquisition, Drift, Magnitudes, Record, Spectrum, Step, Stop, Tau
+from jqa_sessions.result import result_of, wrap
+from jqa_sessions.session import Session
+from jqa_sessions.storage import reading
+
+TOLERANCE = 1e-7
+"""Room for another machine's rounding."""
+
+
+class Disagreement(JqaError):
+    """What a session says does not follow from its shots."""
+
+
+class Comparison(NamedTuple):
+    kind: str
+    where: str
+    recorded: ArrayLike
+    recomputed: ArrayLike
+
+
+def verify(session: Session) -> Counter[str]:
+    """Returns how many of each kind of thing were checked. Raises `Disagreement` at the first that is wrong."""
+    with reading(session.path) as stored:
+        altered = next(stored.altered_tables(), None)
+    checked: Counter[str] = Counter()
+    try:
+        for kind, where, recorded, recomputed in _comparisons(session):
+            _require_equal(where, np.asarray(recorded), np.asarray(recomputed))
+            checked[kind] += 1
+    except Disagreement:
+        raise
+    except Exception:
+        if altered is None:  # otherwise the altered rows are to blame
+            raise
+    if altered is not None:
+        raise Disagreement(f"/{altered} does not match its checksum: it was changed after it was written.")
+    return checked
+
+
+def _comparisons(session: Session) -> Iterator[Comparison]:
+    history, shots = History(session.dimension), session.readings()
+    groups: dict[int, list[Acquisition]] = defaultdict(list)
+    circuits = 0
+    for record in session.records():
+        if isinstance(record, Acquisition):
+            _, readings, crc32 = next(shots)
+            yield _recounted(circuits, record, readings, crc32)
+            circuits += 1
+            if history.start is not None and history.start.strategy != CALIBRATION:
+                groups[record.request.group].append(record)
+        else:
+            yield from _recomputed(record, groups.pop(getattr(record, "group", -1), []), history)
+        history.add(record)
+    yield from _summarized(session, history)
+
+
+def _recounted(number: int, circuit: Acquisition, readings: Readings, crc32: int) -> Comparison:
+    where = f"circuit {number} ({circuit.request.purpose}, shots {circuit.shots - circuit.taken} to {circuit.shots})"
+    outcomes, dimension = readings.outcomes, len(circuit.counts) + UNWATCHED
+    if checksum(outcomes.tobytes(), b"" if readings.raw is None else readings.raw.tobytes()) != crc32:
+        raise Disagreement(f"The shots of {where} do not match their checksum: they were changed after being taken.")
+    is_exact = not circuit.request.circuit.shots and not circuit.taken
+    recounted = circuit.counts if is_exact else counts_of(readings, dimension)
+    return Comparison("exact circuits" if is_exact else "circuits", f"The counts of {where}", circuit.counts, recounted)
+
+
+def _recomputed(record: Record, seen: list[Acquisition], history: History) -> Iterator[Comparison]:
+    """Values only. Error bars rest on a model, which a later release may improve; the checksums cover them."""
+    if isinstance(record, Step | Tau | Magnitudes | Spectrum | Drift) and not seen:
+        raise Disagreement(f"No circuit lies behind the {type(record).__name__} of group {record.group}.")
+    match record:
+        case Step():
+            where = f"The angle of pair ({record.p}, {record.q}) about {record.axis} in sweep {record.sweep}"
+            yield Comparison("angles", where, record.angle, Sinusoid.fit(seen, history.measured).angle)
+        case Tau():
+            yield Comparison("frames", f"The frame after sweep {record.sweep}", record.frame, history.frame)
+            found = estimate_tau(seen, history.frame, record.sweep)
+            yield Comparison("values of τ", f"τ after sweep {record.sweep}", record.tau, found.tau)
+        case Magnitudes():
+            values = estimate_magnitudes(seen, history.dimension).values
+            yield Comparison("maps", f"The map of group {record.group}", record.values, values)
+        case Spectrum():
+            used = [circuit for circuit in seen if circuit.request.circuit.repeats <= record.repeats]
+            phases = record.phases + wrap(estimate_spectrum(used, history).phases - record.phases)
+            for j in range(history.dimension):
+                yield Comparison("eigenphases", f"Eigenphase {j}", record.phases[j], phases[j])
+        case Drift() if record.group != record.first_group:
+            angle = estimate_drift(history.witnesses, seen).angle
+            yield Comparison("drifts", f"The drift of group {record.group}", record.angle, angle)
+        case Stop(status="converged") if history.start is not None and history.start.strategy != CALIBRATION:
+            if history.measured is None or not history.measured.tau_bound < history.start.target_tau:
+                raise Disagreement("The run is marked as converged, but τ was not shown to be below the target.")
+
+
+def _summarized(session: Session, history: History) -> Iterator[Comparison]:
+    """/result repeats the records for readers of plain HDF5."""
+    derived = result_datasets(result_of(history))
+    with reading(session.path) as stored:
+        for name, dataset in stored.file.get(layout.RESULT, {}).items():
+            if name == "status" and dataset.asstr()[()] != derived[name]:
+                raise Disagreement(f"/{layout.RESULT}/status is not '{derived[name]}', as the records say.")
+            if name != "status" and name in derived:
+                yield Comparison("results", f"/{layout.RESULT}/{name}", dataset[()], derived[name])
+
+
+def _require_equal(where: str, recorded: np.ndarray, recomputed: np.ndarray) -> None:
+    if recorded.shape != recomputed.shape:
+        raise Disagreement(f"{where}: recorded with shape {recorded.shape}, but it must be {recomputed.shape}.")
+    if recorded.tobytes() == recomputed.tobytes():
+        return
+    agrees = np.isclose(recorded, recomputed, rtol=1e-12, atol=TOLERANCE, equal_nan=True)
+    if not agrees.all():
+        first = int(agrees.argmin())
+        raise Disagreement(
+            f"{where}: recorded {recorded.flat[first]:.9g}, but the shots give {recomputed.flat[first]:.9g}."
+        )
