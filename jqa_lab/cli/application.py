@@ -10,8 +10,10 @@ from jqa_lab.cli import terminal
 from jqa_lab.cli.check import check
 from jqa_lab.cli.demo import demo
 from jqa_lab.cli.exits import Exit
+from jqa_lab.cli.export import export
 from jqa_lab.cli.init import init
 from jqa_lab.cli.replay import replay
+from jqa_lab.cli.report import report
 from jqa_lab.cli.resume import resume
 from jqa_lab.cli.run import run
 from jqa_lab.cli.show import show
@@ -23,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, init, check, run, resume, show, replay):
+for command in (demo, init, check, run, resume, show, replay, export, report):
     app.command()(command)
 
 

@@ -1,0 +1,29 @@
+"""`jqa export`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jqa_lab.cli import terminal
+from jqa_lab.cli.arguments import SessionFile
+
+_OUTPUT = "The file to create: .csv, .json, .npz, .mat, .qasm or .ditqasm (the circuit), or .h5 (a compact copy)."
+_TABLE = "For CSV: result (the default), eigenphases, eigenvectors, tau_history, steps, circuits or provenance."
+
+
+def export(
+    session: SessionFile,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help=_OUTPUT)],
+    table: Annotated[str | None, typer.Option("--table", metavar="NAME", help=_TABLE)] = None,
+) -> None:
+    """Write a session's result and tables for another program."""
+    from jqa_sessions.export import export as write
+    from jqa_sessions.session import Session
+    from jqa_sessions.summary import VERDICTS
+
+    opened = Session(session)
+    for path in write(opened, output, table=table):
+        terminal.out.say(f"Wrote {path}")
+    if (status := opened.result.status) != "converged":
+        terminal.err.say(VERDICTS[status], "yellow")

@@ -1,0 +1,122 @@
+"""What an export holds, whatever its format: the result's fields, and tables that are read a piece at a time."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from jqa_drivers.circuit import LOST, UNWATCHED
+from jqa_sessions import layout
+from jqa_sessions.codec import Rows
+from jqa_sessions.origin import Origin
+from jqa_sessions.records import Step, Tau
+from jqa_sessions.result import result_of
+from jqa_sessions.session import Session
+from jqa_sessions.storage import Commit, reading
+
+EXPORT_VERSION = 1
+
+Columns = Mapping[str, Rows]
+
+
+@dataclass(frozen=True)
+class Table:
+    dtype: np.dtype[Any]
+    length: int
+    pieces: Callable[[], Iterator[Rows]]
+
+    @classmethod
+    def of(cls, columns: Columns) -> "Table":
+        rows = _joined(columns)
+        return cls(rows.dtype, len(rows), lambda: iter([rows]))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.dtype.names or ()
+
+
+class Contents:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.history = session.history()
+        self.result = result_of(self.history)
+        self.origin = Origin.of(session)
+
+    @property
+    def commit(self) -> Commit:
+        """How much of the file the result rests on. A running session has grown since."""
+        return self.session._commit
+
+    def about(self) -> dict[str, Any]:
+        return {
+            "export_version": EXPORT_VERSION,
+            "dimension": self.session.dimension,
+            "simulated": self.origin.simulated,
+            "notes": self.origin.notes,
+        }
+
+    def values(self) -> dict[str, Any]:
+        return {entry.name: getattr(self.result, entry.name) for entry in fields(self.result)} | self.about()
+
+    def tables(self) -> dict[str, Table]:
+        return {
+            "tau_history": self._stored(layout.RECORD_TABLES[Tau], _tau_columns),
+            "steps": self._stored(layout.RECORD_TABLES[Step], _step_columns),
+            "circuits": self._stored(layout.CIRCUITS, _circuit_columns),
+        }
+
+    def provenance(self) -> Table:
+        entries = self.origin.entries()
+        return Table.of(
+            {
+                "segment": np.array([entry.segment for entry in entries], int),
+                "key": np.array([entry.key for entry in entries], str),
+                "value": np.array([entry.value for entry in entries], str),
+            }
+        )
+
+    def _stored(self, name: str, columns: Callable[[Rows], Columns]) -> Table:
+        def pieces() -> Iterator[Rows]:
+            with reading(self.session.path) as stored:
+                for rows in stored.pieces(name, 0, self.commit.lengths[name]):
+                    yield _joined(columns(rows))
+
+        no_rows = np.empty(0, layout.tables(self.session.dimension)[name])
+        return Table(_joined(columns(no_rows)).dtype, self.commit.lengths[name], pieces)
+
+
+def _tau_columns(rows: Rows) -> Columns:
+    return _picked(rows, "sweep shots tau tau_error tau_bound background contrast kept")
+
+
+def _step_columns(rows: Rows) -> Columns:
+    chosen = _picked(rows, "sweep shots group p q axis") | {"angle_rad": rows["angle"], "tau_estimate": rows["tau"]}
+    return chosen | _picked(rows, "gain doubt costs cost_errors")
+
+
+def _circuit_columns(rows: Rows) -> Columns:
+    counts = rows["counts"]
+    outcomes = {"counts": counts[:, :UNWATCHED], "unwatched": counts[:, UNWATCHED], "lost": counts[:, LOST]}
+    asked = _picked(rows, "purpose group device prepared setting start repeats shots_asked first_shot shot_count")
+    return asked | outcomes | {"watched": rows["watched"]}
+
+
+def _picked(rows: Rows, names: str) -> dict[str, Rows]:
+    """The time, and the named columns."""
+    return {"unix_time_s": rows["time"]} | {name: _widened(rows[name]) for name in names.split()}
+
+
+def _widened(column: Rows) -> Rows:
+    """Text instead of bytes, and integers that arithmetic does not overflow."""
+    if column.dtype.kind == "S":
+        return np.array([text.decode(errors="replace") for text in column.tolist()], f"U{column.dtype.itemsize}")
+    return column.astype(np.int64) if column.dtype.kind == "i" else column
+
+
+def _joined(columns: Columns) -> Rows:
+    dtype = [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]
+    rows = np.empty(len(next(iter(columns.values()))), dtype)
+    for name, column in columns.items():
+        rows[name] = column
+    return rows

@@ -1,0 +1,44 @@
+"""Which suffix means which format."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from jqa_drivers.errors import InputError
+from jqa_sessions.destination import new_file
+from jqa_sessions.export.arrays import write_mat, write_npz
+from jqa_sessions.export.contents import Contents
+from jqa_sessions.export.ditqasm import write_ditqasm
+from jqa_sessions.export.hdf5 import write_copy
+from jqa_sessions.export.text import CSV_TABLES, write_csv, write_json
+from jqa_sessions.session import Session
+
+WRITERS: dict[str, Callable[[Contents, Path], None]] = {
+    ".csv": write_csv,
+    ".json": write_json,
+    ".npz": write_npz,
+    ".mat": write_mat,
+    ".qasm": write_ditqasm,
+    ".ditqasm": write_ditqasm,
+    ".h5": write_copy,
+}
+
+
+def export(session: Session, path: Path, *, table: str | None = None) -> list[Path]:
+    """Write what `session` holds to a new file, in the format of its suffix. Returns the files written.
+
+    A CSV file holds one table: the result, unless `table` names another.
+    """
+    suffix = path.suffix.lower()
+    if suffix not in WRITERS:
+        hint = " For a page, use `jqa report`." if suffix in (".html", ".htm") else ""
+        raise InputError(f"Cannot tell a format from the name {path}. End it in one of {', '.join(WRITERS)}.{hint}")
+    if table is not None and suffix != ".csv":
+        raise InputError(f"A table can be chosen only for a .csv file. Leave the choice out for {path}.")
+    if table is not None and table not in CSV_TABLES:
+        raise InputError(f"There is no table {table!r}. Choose one of {', '.join(CSV_TABLES)}.")
+    with new_file(path) as scratch:
+        if table is None:
+            WRITERS[suffix](Contents(session), scratch)
+        else:
+            write_csv(Contents(session), scratch, table)
+    return [path]

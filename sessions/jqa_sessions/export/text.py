@@ -1,0 +1,123 @@
+"""CSV for spreadsheets, and JSON."""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jqa_drivers.arrays import Complexes
+from jqa_sessions.codec import Rows
+from jqa_sessions.export.contents import Contents, Table
+
+# A spreadsheet set to another separator begins a cell after a semicolon, tab or line break, even inside quotes.
+_FORMULA = re.compile(r'(^|[;\t\r\n])(?=[ "]*[=+\-@＝＋－＠])|^(?=[\t\r])')
+_NUMBER = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
+_PER_VECTOR = {
+    "energies": "energy",
+    "energy_errors": "energy_error",
+    "eigenphase_deviations": "eigenphase_deviation_rad",
+}
+
+
+def write_json(contents: Contents, path: Path) -> None:
+    head = contents.result.to_json() | contents.about() | {"provenance": contents.origin.segments}
+    with path.open("w", encoding="ascii") as stream:
+        stream.write("{\n" + ",\n".join(f' "{key}": {_strict(value)}' for key, value in head.items()))
+        for name, table in contents.tables().items():
+            stream.write(f',\n "{name}": [')
+            for number, row in enumerate(_rows(table)):
+                stream.write(("," if number else "") + "\n  " + _strict(dict(zip(table.names, row, strict=True))))
+            stream.write("\n ]")
+        stream.write("\n}\n")
+
+
+def write_csv(contents: Contents, path: Path, name: str = "result") -> None:
+    table = CSV_TABLES[name](contents)
+    # Excel reads UTF-8 only after a byte-order mark.
+    with path.open("w", encoding="utf-8-sig", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(heading for column in table.names for heading in _headings(column, table.dtype[column].shape))
+        for row in _rows(table):
+            writer.writerow(_cell(cell) for entry in row for cell in (entry if isinstance(entry, list) else [entry]))
+
+
+def _result(contents: Contents) -> Table:
+    """One row an eigenvector. The run's own figures stand on every row, so that no row travels without its status."""
+    values = contents.values() | {"warnings": "\n".join(contents.result.warnings)}
+
+    def repeated(*names: str) -> dict[str, Rows]:
+        dimension = contents.session.dimension
+        return {name: np.full(dimension, math.nan if values[name] is None else values[name]) for name in names}
+
+    optional = (name for name in ("noise_floor", "fidelity", "fidelity_error") if values[name] is not None)
+    return Table.of(
+        _spectrum(contents)
+        | repeated("status", "tau", "tau_error", *optional, "shots", "sweeps", "simulated")
+        | _parts("level", _vectors(contents))
+        | repeated("message", "warnings", "notes")
+    )
+
+
+def _eigenvectors(contents: Contents) -> Table:
+    return Table.of({"level": np.arange(contents.session.dimension)} | _parts("vector", _vectors(contents).T))
+
+
+CSV_TABLES: dict[str, Callable[[Contents], Table]] = {
+    "result": _result,
+    "eigenphases": lambda contents: Table.of(_spectrum(contents)),
+    "eigenvectors": _eigenvectors,
+    "tau_history": lambda contents: contents.tables()["tau_history"],
+    "steps": lambda contents: contents.tables()["steps"],
+    "circuits": lambda contents: contents.tables()["circuits"],
+    "provenance": Contents.provenance,
+}
+
+
+def _spectrum(contents: Contents) -> dict[str, Rows]:
+    result, values, vectors = contents.result, contents.values(), np.arange(contents.session.dimension)
+    columns: dict[str, Rows] = {"vector": vectors}
+    for heading, column in (("eigenphase_rad", result.eigenphases), ("eigenphase_error_rad", result.eigenphase_errors)):
+        columns[heading] = np.full(len(vectors), math.nan) if column is None else column
+    columns |= {heading: values[name] for name, heading in _PER_VECTOR.items() if values[name] is not None}
+    if result.degenerate:
+        others = {j: " ".join(str(k) for k in equal if k != j) for equal in result.degenerate for j in equal}
+        columns["degenerate_with"] = np.array([others.get(j, "") for j in range(len(vectors))])
+    return columns
+
+
+def _vectors(contents: Contents) -> Complexes:
+    vectors, dimension = contents.result.eigenvectors, contents.session.dimension
+    return np.full((dimension, dimension), complex(math.nan, math.nan)) if vectors is None else vectors
+
+
+def _parts(stem: str, matrix: Complexes) -> dict[str, Rows]:
+    """Two real columns for each row of `matrix`."""
+    return {f"{stem}_{j}_{part}": getattr(row, part) for j, row in enumerate(matrix) for part in ("real", "imag")}
+
+
+def _rows(table: Table) -> Iterator[tuple[Any, ...]]:
+    for piece in table.pieces():
+        yield from zip(*(piece[name].tolist() for name in table.names), strict=True)
+
+
+def _headings(name: str, shape: tuple[int, ...]) -> list[str]:
+    return [f"{name}_{index}" for index in range(shape[0])] if shape else [name]
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return value if _NUMBER.fullmatch(value) else _FORMULA.sub(r"\g<0>'", value)
+    return "" if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _strict(value: object) -> str:
+    """JSON has no NaN or infinity, and strict parsers refuse them."""
+    try:
+        return json.dumps(value, allow_nan=False)
+    except ValueError:
+        return json.dumps(json.loads(json.dumps(value), parse_constant=lambda _: None))

@@ -1,0 +1,58 @@
+"""Where a session's shots came from: the provenance of every segment, read as a whole."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from jqa_drivers.circuit import Pair
+from jqa_sessions.layout import Provenance
+from jqa_sessions.provenance import flatten, unflatten
+from jqa_sessions.session import Session
+from jqa_sessions.storage import reading
+
+SIMULATED = "Simulated: shots in this session came from a simulated device, not from hardware."
+
+
+@dataclass(frozen=True)
+class Origin:
+    segments: list[dict[str, Any]]
+    """The provenance of the first start, then of each resume."""
+
+    @classmethod
+    def of(cls, session: Session) -> "Origin":
+        with reading(session.path) as stored:
+            rows = stored.provenance()
+        count = 1 + max((row.segment for row in rows), default=0)
+        return cls([unflatten(row for row in rows if row.segment == segment) for segment in range(count)])
+
+    @property
+    def notes(self) -> str:
+        """The operator's notes, each once."""
+        return "\n\n".join(dict.fromkeys(str(part["notes"]) for part in self.segments if part.get("notes")))
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any device is known to have been a simulation."""
+        return any(_is_simulated(device) for part in self.segments for device in part.get("devices", ()))
+
+    def entries(self) -> list[Provenance]:
+        """Every single value, under its dotted key."""
+        rows = (row for segment, part in enumerate(self.segments) for row in flatten(part, segment))
+        return [row for row in rows if row.kind not in ("mapping", "list")]
+
+    def couplings(self, dimension: int) -> list[Pair]:
+        """The lines of the first device, as last recorded."""
+        devices = self.segments[-1].get("devices") or [{}]
+        if (lines := devices[0].get("couplings", "all")) == "all":
+            return [(p, q) for q in range(dimension) for p in range(q)]
+        return [(int(p), int(q)) for p, q in re.findall(r"(\d+)-(\d+)", lines)]
+
+
+def _is_simulated(device: dict[str, Any]) -> bool:
+    identity = device.get("identity", {})
+    return (
+        device.get("class", "").startswith("jqa_drivers.mock.")
+        or identity.get("simulated") is True
+        # A real driver does not know that it talks to an emulator, but records the name that each instrument gives.
+        or any(re.search("emulat(or|ed)", row.value, re.IGNORECASE) for row in flatten(identity, 0))
+    )

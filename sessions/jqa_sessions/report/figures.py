@@ -1,0 +1,153 @@
+"""The report's figures. Each is None where nothing was measured.
+
+No text of a user or driver enters a figure, and matplotlib's global state is left alone, so any thread may draw.
+Colours are Okabe and Ito's, or maps ordered by lightness; lines also differ in their dashes.
+"""
+
+import base64
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, StrMethodFormatter
+
+from jqa_drivers.arrays import Complexes, Reals
+from jqa_sessions.records import Tau
+
+BLUE, VERMILION, INK, GREY = "#0072b2", "#d55e00", "#222222", "#999999"
+QUARTERS = {-math.pi: "−π", -math.pi / 2: "−π/2", 0.0: "0", math.pi / 2: "π/2", math.pi: "π"}
+SMALLEST_SHOWN = 1e-18
+FAINT_AMPLITUDE = 0.02
+
+
+def embedded(figure: Figure) -> str:
+    """As the source of an image. Unlike SVG set into the page, images cannot clash in their ids."""
+    drawing = io.BytesIO()
+    figure.savefig(drawing, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+
+
+def tau_curve(measurements: Sequence[Tau], target: float, floor: float | None) -> Figure | None:
+    if not measurements:
+        return None
+    sweeps, shots, tau, error, bound = np.array(
+        [(row.sweep, row.shots, row.tau, row.tau_error, row.tau_bound) for row in measurements]
+    ).T
+    # Subtracting the background can leave τ at or below zero, where a logarithmic axis can show only its bound.
+    positive = tau > 0
+    heights = np.maximum(np.where(positive, tau, np.where(bound > 0, bound, error)), SMALLEST_SHOWN)
+    shown = np.array([*heights, *(tau + error), target])
+    shown = shown[np.isfinite(shown) & (shown > 0)]
+    bottom = 10.0 ** math.floor(math.log10(shown.min() / 1.5))
+    bars = np.array([np.clip(heights - bottom, 0, error), error])[:, positive]
+
+    figure = Figure((8.6, 3.2), layout="constrained")
+    by_sweep, by_shots = figure.subplots(1, 2, sharey=True)
+    for axes, x, label in ((by_sweep, sweeps, "Sweep"), (by_shots, shots, "Shots so far")):
+        axes.plot(x, heights, color=BLUE, linewidth=1, alpha=0.5)
+        if positive.any():
+            axes.errorbar(x[positive], heights[positive], bars, fmt="o", color=BLUE, ms=4, capsize=3, label="measured")
+        if not positive.all():
+            axes.plot(x[~positive], heights[~positive], "v", color=BLUE, fillstyle="none", label="upper limit")
+        axes.axhline(target, color=VERMILION, linestyle="--", label=f"target {target:g}")
+        if floor is not None and floor > 0:
+            axes.axhline(floor, color=INK, linestyle=":", label=f"noise floor {floor:.2g}")
+        span = max(x.max(), 1)
+        axes.set(xlabel=label, yscale="log", ylim=(bottom, 3 * shown.max()), xlim=(-0.05 * span, 1.05 * span))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    by_sweep.set_ylabel("τ")
+    by_sweep.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    by_sweep.yaxis.set_minor_formatter(NullFormatter())
+    by_shots.xaxis.set_major_formatter(EngFormatter())
+    figure.legend(*by_sweep.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def eigenphase_circle(phases: Reals | None, errors: Reals | None) -> Figure | None:
+    if phases is None or errors is None:
+        return None
+    figure = Figure((4.2, 4.2), layout="constrained")
+    axes = figure.add_subplot(aspect="equal", xlim=(-1.4, 1.4), ylim=(-1.4, 1.4))
+    axes.set_axis_off()
+    axes.plot(*_points(np.linspace(0, math.tau, 241)), color=GREY, linewidth=0.8)
+    for angle, name in list(QUARTERS.items())[1:]:
+        axes.plot(*_points(angle, np.array([0.9, 1])), color=GREY, linewidth=0.8)
+        axes.text(*_points(angle, 0.76), name, color="#666666", ha="center", va="center")
+    axes.plot(0, 0, "+", color=GREY)
+    known = np.flatnonzero(np.isfinite(phases))
+    for j, place in zip(known, _spread(phases[known], min(0.15, 5.5 / len(phases))), strict=True):
+        reach = errors[j] if errors[j] < math.pi else math.pi
+        arc = phases[j] + reach * np.linspace(-1, 1, 61)
+        axes.fill(*np.hstack([_points(arc, 1.07), _points(arc[::-1], 0.93)]), color=VERMILION, linewidth=0)
+        axes.plot(*_points(np.array([phases[j], place]), np.array([1.07, 1.19])), color=GREY, linewidth=0.6)
+        axes.text(*_points(place, 1.28), str(j), ha="center", va="center", fontsize=10 if len(phases) <= 36 else 6)
+    axes.plot(*_points(phases[known]), "o", color=BLUE, markersize=5, markeredgecolor="white", markeredgewidth=0.5)
+    return figure
+
+
+def eigenvector_maps(vectors: Complexes | None) -> Figure | None:
+    if vectors is None:
+        return None
+    figure = Figure((8.6, 3.5), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    sizes = np.abs(vectors)
+    _matrix(left, sizes, "Blues", Normalize(0, sizes.max()), "Magnitude")
+    phases = np.where(sizes < FAINT_AMPLITUDE, np.nan, np.angle(vectors))
+    bar = _matrix(right, phases, "twilight_shifted", Normalize(-math.pi, math.pi), "Phase (rad)")
+    bar.set_ticks(list(QUARTERS), labels=list(QUARTERS.values()))
+    for axes in (left, right):
+        axes.set(xlabel="Vector", ylabel="Level")
+    return figure
+
+
+def residual_map(magnitudes: Reals, errors: Reals) -> Figure | None:
+    off_diagonal = np.where(np.eye(len(magnitudes), dtype=bool), np.nan, magnitudes)
+    if not (seen := np.isfinite(off_diagonal)).any():
+        return None
+    # A linear scale that spans the errors, since a logarithmic one would make zero counts look like a precise zero.
+    top = max(off_diagonal[seen].max(), 2 * errors[seen & np.isfinite(errors)].max(initial=0), 0) or 1.0
+    figure = Figure((4.2, 3.9), layout="constrained")
+    axes = figure.add_subplot(xlabel="From vector j", ylabel="To vector i")
+    bar = _matrix(axes, off_diagonal, "cividis", Normalize(0, top), "Squared magnitude")
+    bar.formatter = StrMethodFormatter("{x:.3g}")
+    for level in range(len(magnitudes)):
+        axes.add_patch(Rectangle((level - 0.5, level - 0.5), 1, 1, facecolor="white", linewidth=0))
+    keys = [
+        Patch(facecolor="white", edgecolor=GREY, hatch="////", label="not measured"),
+        Patch(facecolor="white", edgecolor=GREY, label="diagonal"),
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _matrix(axes: Axes, values: Reals, colours: str, scale: Normalize, label: str) -> Colorbar:
+    """Hatching shows through where `values` is NaN."""
+    d = len(values)
+    axes.add_patch(Rectangle((-0.5, -0.5), d, d, facecolor="white", edgecolor=GREY, hatch="////", zorder=-1))
+    image = axes.imshow(values, cmap=colours, norm=scale, interpolation="none")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    return axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
+
+
+def _points(angles: float | Reals, radii: float | Reals = 1.0) -> tuple[Any, Any]:
+    return radii * np.cos(angles), radii * np.sin(angles)
+
+
+def _spread(angles: Reals, gap: float) -> Reals:
+    """Places for labels, near `angles` and in their order, about `gap` apart or more."""
+    order = np.argsort(angles)
+    places = angles[order]
+    for _ in range(500):
+        crowding = np.maximum(gap - np.diff(places, append=places[:1] + math.tau), 0)
+        places = places + (np.roll(crowding, 1) - crowding) / 2.5
+    return places[np.argsort(order)]

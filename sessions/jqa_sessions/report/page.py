@@ -1,0 +1,131 @@
+"""Gathering what the page says."""
+
+import time
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from jqa_drivers.errors import InputError
+from jqa_sessions import summary
+from jqa_sessions.destination import new_file
+from jqa_sessions.history import History
+from jqa_sessions.origin import SIMULATED, Origin
+from jqa_sessions.records import Start, Tau
+from jqa_sessions.report import figures
+from jqa_sessions.result import result_of
+from jqa_sessions.session import Session
+from jqa_sessions.summary import Table
+
+VECTORS_ACROSS = 6
+"""As many as a printed page holds."""
+
+STAGES = {
+    "survey": "First look",
+    "search": "Rotations",
+    "block": "Tomography",
+    "map": "Residual map",
+    "tau": "Measuring τ",
+    "bright": "τ reference",
+    "dark": "τ reference",
+    "witness": "Drift check",
+    "fringe+": "Eigenphases",
+    "fringe-": "Eigenphases",
+}
+
+
+def write_report(session: Session, path: Path) -> None:
+    """Write the page to a new file. It needs no network, script or other file."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is an HTML page: end the name {path} in .html. For data, use `jqa export`.")
+    templates = Environment(
+        loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    with new_file(path) as scratch:
+        page = templates.get_template("page.html").render(_facts(session))
+        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _facts(session: Session) -> dict[str, Any]:
+    history, origin = History(session.dimension), Origin.of(session)
+    starts: list[Start] = []
+    measurements: list[Tau] = []
+    for record in session.records(circuits=False):
+        history.add(record)
+        if isinstance(record, Start):
+            starts.append(record)
+        elif isinstance(record, Tau):
+            measurements.append(record)
+    result, target = result_of(history), starts[-1].target_tau
+    pictures = {
+        "tau": figures.tau_curve(measurements, target, result.noise_floor),
+        "circle": figures.eigenphase_circle(result.eigenphases, result.eigenphase_errors),
+        "vectors": figures.eigenvector_maps(result.eigenvectors),
+        "residual": figures.residual_map(history.magnitudes, history.magnitude_errors),
+    }
+    headline = summary.result_figures(result)
+    return {
+        "name": session.path.name,
+        "dimension": session.dimension,
+        "began": _moment(starts[0].time),
+        "pivoting": starts[-1].strategy,
+        "simulated": SIMULATED if origin.simulated else "",
+        "result": result,
+        "verdict": summary.VERDICTS[result.status],
+        "headline": {"τ": headline["τ"], "Target τ": f"{target:g}"}
+        | headline
+        | {"Running time": summary.duration(history.seconds)},
+        "notes": origin.notes,
+        "pictures": {name: figure and figures.embedded(figure) for name, figure in pictures.items()},
+        "has_upper_limits": any(measured.tau <= 0 for measured in measurements),
+        "frame_has_moved": result.eigenvectors is None or not np.array_equal(history.frame, result.eigenvectors),
+        "eigenphases": summary.eigenphase_table(result),
+        "eigenvectors": _in_blocks(summary.eigenvector_table(result)),
+        "stages": _stages(session),
+        "segments": _segments(origin, starts),
+        "colophon": f"Written by jqa-lab {version('jqa-lab')} on {_moment(time.time())}, from {session.path.name}.",
+    }
+
+
+def _in_blocks(table: Table | None) -> list[Table]:
+    if table is None:
+        return []
+    spans = [slice(first, first + VECTORS_ACROSS) for first in range(1, len(table.headings), VECTORS_ACROSS)]
+    return [
+        Table(
+            [table.headings[0], *table.headings[span]],
+            [[row[0], *row[span]] for row in table.rows],
+            table.footnotes if span == spans[-1] else [],
+        )
+        for span in spans
+    ]
+
+
+def _stages(session: Session) -> Table | None:
+    if not (stages := session.stages()):
+        return None
+    circuits, shots = map(sum, zip(*stages.values(), strict=True))
+    counted = [*sorted(stages.items(), key=lambda entry: -entry[1].shots), ("Total", (circuits, shots))]
+    rows = [
+        [name, STAGES.get(name, ""), f"{played:,}", f"{taken:,}", f"{100 * taken / shots:.1f} %" if shots else ""]
+        for name, (played, taken) in counted
+    ]
+    return Table(["Stage", "For", "Circuits", "Shots", "Share"], rows, [])
+
+
+def _segments(origin: Origin, starts: list[Start]) -> list[dict[str, Any]]:
+    """Each segment's entries, grouped by the first part of their keys."""
+    segments: list[dict[str, Any]] = [
+        {"began": _moment(start.time), "shots": f"{start.shots:,}", "groups": {}} for start in starts
+    ]
+    for entry in origin.entries():
+        group, _, key = entry.key.partition(".")
+        if entry.segment < len(segments) and entry.kind != "none" and entry.value:
+            segments[entry.segment]["groups"].setdefault(group, []).append((key, entry.value))
+    return segments
+
+
+def _moment(seconds: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(seconds))
