@@ -1,0 +1,115 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.trials import phase_misses, random_unitary, true_tau
+from jqa_drivers import InputError
+from jqa_drivers.mock import MockQudit
+from jqa_lab import Control, diagonalize, open_session, resume
+from jqa_lab.verification import verify
+from jqa_sessions.records import Acquisition, Step
+
+UNKNOWN = random_unitary(3, 0)
+
+
+def mock(seed=0, unknown=UNKNOWN, **keys):
+    return MockQudit(unknown=unknown, seed=seed, **keys)
+
+
+def abort_at(kind, count=1):
+    control, seen = Control(), []
+
+    def watch(record):
+        seen.append(isinstance(record, kind))
+        if sum(seen) >= count:
+            control.abort()
+
+    return {"control": control, "on_record": watch}
+
+
+def outcomes():
+    return np.concatenate([readings.outcomes for _, readings, _ in open_session("run.h5").readings()])
+
+
+@pytest.mark.parametrize("pivoting", ["threshold", "cyclic", "maximal"])
+def test_an_aborted_run_goes_on_from_its_last_step(pivoting):
+    assert diagonalize(mock(), "run.h5", pivoting=pivoting, **abort_at(Step, 3)).status == "aborted"
+    before = outcomes()
+    result = resume("run.h5", mock(1))
+    assert (result.status, result.warnings) == ("converged", [])
+    assert true_tau(UNKNOWN, result.eigenvectors) < 0.015
+    assert np.array_equal(outcomes()[: len(before)], before)
+    assert result.shots == len(outcomes())
+    first = [(r.p, r.q, r.axis) for r in open_session("run.h5").records() if isinstance(r, Step) and r.sweep == 1]
+    assert len(first) == 6
+    assert pivoting == "maximal" or len(set(first)) == 6
+    assert verify(open_session("run.h5"))["eigenphases"] == 3
+
+
+def test_a_larger_budget_and_then_a_tighter_target():
+    assert diagonalize(mock(), "run.h5", max_shots=5000).status == "budget"
+    assert resume("run.h5", mock(1)).status == "budget"
+    assert resume("run.h5", mock(2), max_shots=1e9).status == "converged"
+    result = resume("run.h5", mock(3), target_tau=1e-3)
+    assert result.status == "converged"
+    assert true_tau(UNKNOWN, result.eigenvectors) < 1.5e-3
+    assert open_session("run.h5").provenance()["algorithm"]["max_shots"] == 10**9
+
+
+def test_finer_eigenphases_need_no_sweep():
+    first = diagonalize(mock(), "run.h5")
+    finer = resume("run.h5", mock(1), phase_error_rad=3e-3)
+    assert finer.sweeps == first.sweeps
+    assert finer.eigenphase_errors.max() < 0.6 * first.eigenphase_errors.max()
+
+
+def test_a_session_that_has_met_its_target_is_left_alone():
+    first = diagonalize(mock(), "run.h5")
+    stored = Path("run.h5").read_bytes()
+    assert resume("run.h5").to_json() == first.to_json()
+    assert Path("run.h5").read_bytes() == stored
+
+
+def test_a_resume_that_is_stopped_keeps_the_earlier_answer():
+    first = diagonalize(mock(), "run.h5")
+    stopped = resume("run.h5", mock(1), target_tau=1e-4, **abort_at(Step))
+    assert stopped.status == "aborted"
+    assert np.array_equal(stopped.eigenphases, first.eigenphases)
+    assert np.array_equal(stopped.eigenvectors, first.eigenvectors)
+
+
+def test_a_changed_m_is_said_and_measured_afresh():
+    diagonalize(mock(), "run.h5", **abort_at(Step, 8))
+    other = random_unitary(3, 1)
+    result = resume("run.h5", mock(1, other))
+    assert any("has changed" in warning for warning in result.warnings)
+    assert true_tau(other, result.eigenvectors) < 0.015
+    assert np.abs(phase_misses(other, result.eigenvectors, result.eigenphases)).max() < 0.05
+    verify(open_session("run.h5"))
+
+
+def test_the_expected_gate_outlives_its_file():
+    np.save("gate.npy", UNKNOWN)
+    diagonalize(mock(), "run.h5", expected={"file": "gate.npy"}, **abort_at(Acquisition))
+    Path("gate.npy").unlink()
+    assert resume("run.h5", mock(1)).fidelity > 0.99
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"device": MockQudit(dimension=4)}, "dimension 3, but the device has 4"),
+        ({}, "made in Python"),
+        ({"device": mock(), "target_tua": 1}, "target_tau"),
+        ({"device": mock(), "start_from": "run.h5"}, "start_from"),
+        ({"device": mock(), "expected": np.eye(2)}, "expected"),
+    ],
+)
+def test_a_refused_resume_changes_nothing(keys, words):
+    diagonalize(mock(), "run.h5", **abort_at(Step))
+    stored = Path("run.h5").read_bytes()
+    with pytest.raises(InputError, match=words):
+        resume("run.h5", **keys)
+    assert Path("run.h5").read_bytes() == stored
+    assert list(Path().iterdir()) == [Path("run.h5")]
