@@ -38,8 +38,7 @@ def write_mat(contents: Contents, path: Path) -> None:
             raise InputError(f"The {name} are too many for a .mat file. Export to .h5, which MATLAB's h5read opens.")
         rows = np.concatenate([np.empty(0, table.dtype), *table.pieces()])
         variables[name] = {column: _for_matlab(rows[column]) for column in table.names}
-    with path.open("wb") as stream:
-        savemat(stream, variables, do_compression=True, oned_as="column")
+    savemat(str(path), variables, appendmat=False, do_compression=True, oned_as="column")
 
 
 def _values(contents: Contents) -> dict[str, Any]:

@@ -17,7 +17,7 @@ def write_copy(contents: Contents, path: Path) -> None:
     source = contents.session.path
     # HDF5 crashes in its clean-up after a failed write, so a copy that might not fit is not begun.
     if room_for(path) < (needed := source.stat().st_size + MARGIN_BYTES):
-        raise StorageError(f"The copy needs up to {needed / 1e6:,.1f} MB in {path.parent}. Make room, or go elsewhere.")
+        raise StorageError(f"The copy needs up to {needed / 1e6:,.1f} MB. Make room, or write it to another disk.")
     _check(source, f"{source} has been altered or damaged", "Restore it from a copy.")
     with opened(source) as stored:
         write_compact(replace(stored, commit=contents.commit), path, result_datasets(contents.result))
