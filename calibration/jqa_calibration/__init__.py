@@ -1,0 +1,1 @@
+"""Calibrating a bench: scans, fits, and the history of calibrations."""

@@ -66,6 +66,10 @@ class QuditDevice(ABC):
         """What the session should say about the bench: instruments, serial numbers, the calibration in use."""
         return {}
 
+    def cautions(self) -> list[str]:
+        """What `jqa check` and the result should warn of, such as a stale calibration."""
+        return []
+
     def safe_state(self) -> None:  # noqa: B027
         """Turn outputs off. Called at every ending; the device must be usable again afterwards."""
 

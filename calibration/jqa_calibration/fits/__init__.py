@@ -1,0 +1,1 @@
+"""Fits of scans, each with errors and a verdict. They need no starting values."""

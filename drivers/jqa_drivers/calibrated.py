@@ -1,0 +1,79 @@
+"""Benches whose numbers are measured: they run whole circuits, with the latest calibration in their folder."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import ClassVar
+
+from pydantic import PositiveFloat
+
+from jqa_drivers.arrays import Integers
+from jqa_drivers.calibration_file import Calibration, numbered, read_calibration
+from jqa_drivers.circuit import Circuit, Pair, Pulse, Readings
+from jqa_drivers.device import QuditDevice
+from jqa_drivers.errors import InputError
+from jqa_drivers.files.schema import FilePath, Section
+
+
+class CalibratedSettings(Section):
+    calibrations: FilePath | None = None
+    """The folder that holds this bench's calibrations. Left out, the nominal values are used."""
+    stale_after_hours: PositiveFloat = 24.0
+    """A calibration older than this draws a warning."""
+
+
+class CalibratedDevice(QuditDevice):
+    """Its numbers are named. A circuit's knobs override them for that circuit, so a scan changes nothing lasting."""
+
+    bench: ClassVar[str]
+    """The kind of bench, which decides how it is calibrated."""
+
+    def __init__(self, settings: CalibratedSettings, dimension: int, nominal: Mapping[str, float]) -> None:
+        self.dimension, self.nominal = dimension, dict(nominal)
+        self._stale_after_hours = settings.stale_after_hours
+        self._file: Path | None = None
+        self._calibration: Calibration | None = None
+        if settings.calibrations and (files := numbered(settings.calibrations)):
+            self._file = files[max(files)]
+            self._calibration = found = read_calibration(self._file)
+            if (found.bench, found.dimension) != (self.bench, dimension) or not found.values.keys() >= nominal.keys():
+                raise InputError(
+                    f"{self._file} calibrates another bench ({found.bench}, {found.dimension} levels). "
+                    "Give this one a folder of its own in device.calibrations."
+                )
+        self.values = self.nominal | (self._calibration.values if self._calibration else {})
+        self.prepare(0)
+
+    @abstractmethod
+    def run(self, circuits: Sequence[Circuit]) -> Iterable[Readings]: ...
+
+    def prepare(self, j: int) -> None:
+        self._start, self._repeats = j, 0
+        self._before: list[Pulse] = []
+        self._after: list[Pulse] = []
+
+    def rotate(self, pair: Pair, gen: str | float, phi: float) -> None:
+        (self._after if self._repeats else self._before).append(Pulse.of(pair, gen, phi))
+
+    def apply_unknown(self) -> None:
+        if self._after or self._repeats >= self.max_repeats:
+            raise InputError(f"This bench applies M at most {self.max_repeats} times, with no rotation in between.")
+        self._repeats += 1
+
+    def measure_B(self, shots: int) -> Integers:
+        levels = tuple(range(self.dimension))
+        [readings] = self.run(
+            [Circuit(self._start, tuple(self._before), self._repeats, tuple(self._after), levels, shots)]
+        )
+        return readings.outcomes
+
+    def identity(self) -> Mapping[str, object]:
+        described = self._calibration.model_dump(mode="json", exclude={"fits"}) if self._calibration else {}
+        return {"calibration": {"file": self._file and str(self._file), **described, "values": self.values}}
+
+    def cautions(self) -> list[str]:
+        if self._calibration is None:
+            return ["The bench has no calibration, so nominal values are used. Run `jqa calibrate`."]
+        if (hours := self._calibration.age_hours) > self._stale_after_hours:
+            return [f"The calibration {self._file} is stale: it is {hours:.3g} hours old. Run `jqa calibrate`."]
+        return []

@@ -1,0 +1,1 @@
+"""Instruments, each spoken to in its own documented commands. None has been tried on hardware."""
