@@ -50,6 +50,8 @@ def resume(
         if settings.phase_error_rad != kept.get("phase_error_rad"):
             history.spectrum = None
         elif expected is None and settings.evolution_time == kept.get("evolution_time") and _is_done(history, settings):
+            if warning := recorder.finish_as_it_stands(result_of(history)):
+                history.warnings.append(warning)
             return result_of(history)
         if expected is None and np.isfinite(history.start.expected).all():
             expected = history.start.expected

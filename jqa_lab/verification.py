@@ -116,6 +116,8 @@ def _summarized(session: Session, history: History) -> Iterator[Comparison]:
     """/result repeats the records for readers of plain HDF5."""
     derived = result_datasets(result_of(history))
     with reading(session.path) as stored:
+        if stored.commit != session.commit:  # the run has gone on meanwhile, so /result is that of later records
+            return
         for name, dataset in stored.file.get(layout.RESULT, {}).items():
             if name == "status" and dataset.asstr()[()] != derived[name]:
                 raise Disagreement(f"/{layout.RESULT}/status is not '{derived[name]}', as the records say.")

@@ -9,6 +9,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -18,6 +19,7 @@ from jqa_drivers.errors import InputError
 from jqa_lab import diagonalize, open_session, resume
 from jqa_lab.control import POLL_SECONDS, Control
 from jqa_lab.verification import verify
+from jqa_sessions.recorder import Recorder
 from jqa_sessions.records import Acquisition, Step, Stop, Sweep
 from tests.qudits import PlainQudit, assert_every_shot_is_kept, true_tau
 
@@ -163,3 +165,21 @@ def test_a_second_writer_is_refused_and_the_first_goes_on():
     assert open_session(PATH).result.status == "aborted"
     assert is_safe(LOG)
     assert_holds_what_was_returned()
+
+
+def test_resuming_closes_a_run_that_ended_but_was_never_compressed(monkeypatch):
+    device = PlainQudit(2)
+    with monkeypatch.context() as patch:
+        patch.setattr(Recorder, "finish", lambda *_: None)
+        ended = diagonalize(device, PATH)
+    assert resume(PATH, device).to_json() == ended.to_json()
+    with h5py.File(PATH, "r") as file:
+        assert file["result/status"].asstr()[()] == "converged"
+    assert_every_shot_is_kept(device)
+
+
+def test_a_run_that_ends_while_it_is_verified_is_not_blamed():
+    opened = []
+    diagonalize(PlainQudit(2), PATH, on_record=lambda _: opened or opened.append(open_session(PATH)))
+    assert not verify(opened[0])["results"]
+    assert verify(open_session(PATH))["results"]

@@ -127,6 +127,16 @@ class Recorder:
             return f"{self.path} is whole, but could not be compressed: {detail}"
         return None
 
+    def finish_as_it_stands(self, result: Result) -> str | None:
+        """In place of `begin`: do what a kill or a full disk kept the last `finish` from doing, if anything."""
+        with reading(self._target) as stored:
+            if layout.RESULT in stored.file:
+                return None
+        self._send((stored.dimension, [], {}))
+        self._expect("ready")
+        self._begun = True
+        return self.finish(result)
+
     def close(self) -> None:
         """Wait until every record is on disk, and let go of the session."""
         if self._begun and not self._to_writer.closed:

@@ -3,6 +3,8 @@
 import heapq
 import time
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
 from operator import itemgetter
 from os import PathLike
 from pathlib import Path
@@ -44,6 +46,11 @@ class Session:
         with reading(self.path) as stored:
             self.dimension = stored.dimension
             self._commit = stored.commit
+
+    @property
+    def commit(self) -> Commit:
+        """How much of the file this view covers."""
+        return self._commit
 
     @property
     def result(self) -> Result:
@@ -163,8 +170,11 @@ def _circuit_rows(stored: Stored, first: int, last: int) -> Iterator[tuple[np.vo
 
 
 def _acquisitions(stored: Stored, first: int, last: int) -> Iterator[tuple[int, Acquisition]]:
+    # A circuit taken in many rows shares one request, as in the run. Its pulses are most of a record's memory.
+    shared = lru_cache(maxsize=16)(lambda request: request)
     for row, pulses, values in _circuit_rows(stored, first, last):
-        yield row["serial"], decode_acquisition(row, pulses, values)
+        acquisition = decode_acquisition(row, pulses, values)
+        yield row["serial"], replace(acquisition, request=shared(acquisition.request))
 
 
 def _decoded(kind: type[Record], pieces: Iterable[Rows]) -> Iterator[tuple[int, Record]]:
