@@ -20,7 +20,7 @@ AMPLITUDE = 0.5
 DARK_PER_S, BRIGHT_PER_S = 200.0, 5400.0
 SHELF_LIFETIME_S = 30.0
 UNPREPARED = 0.003
-"""The chance that pumping leaves the ion in another ground sublevel, where no line moves it and every window is bright."""
+"""The chance that pumping leaves the ion in another ground sublevel, which no line moves and every window sees."""
 SLICE_S = 10e-6
 """Drive and dephasing take turns this often, which is short beside any T2."""
 
@@ -65,7 +65,7 @@ class EmulatedIon:
         rates = np.concatenate([[0.0], 1 / self.t2s_s])
         self._dephasing = np.add.outer(rates, rates) * (1 - np.eye(lines + 1))
         self.nominal = self._guess()
-        """The keys `lines`, `unknown` and `readout`, as a lab would guess them. All else here is hidden from drivers."""
+        """The keys `lines`, `unknown` and `readout`, as a lab would guess them. All else is hidden from drivers."""
 
     def shots(self, events: Sequence[Event], count: int) -> Integers:
         """Photon counts, shots by windows. Events are in order of time, from the end of cooling."""
