@@ -1,4 +1,4 @@
-"""What the views draw, folded from a run's records. Live view, following and replay all feed this, and it needs no Qt."""
+"""What the views draw, folded from records. Live view, following and replay all feed this, and it needs no Qt."""
 
 from collections import deque
 from typing import Literal, NamedTuple

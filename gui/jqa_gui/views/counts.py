@@ -1,19 +1,90 @@
-"""Counts."""
+"""The outcomes of the latest circuit."""
 
-from PySide6.QtWidgets import QWidget
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QBrush, QColor
 
+from jqa_drivers.arrays import Reals
 from jqa_gui.model import RunModel
+from jqa_gui.views import ticks
+from jqa_gui.views.chart import Chart, pen
+from jqa_gui.views.key import Symbol
 from jqa_gui.views.view import View
+from jqa_sessions.records import EXACT_SHOTS
+
+PURPOSES = {
+    "survey": "Checking the readout",
+    "witness": "Checking M for drift",
+    "tau": "Measuring τ",
+    "bright": "Reference for τ",
+    "dark": "Reference for τ",
+    "map": "Mapping M",
+    "search": "Searching for an angle",
+    "block": "Estimating a block of M",
+    "fringe+": "Measuring eigenphases",
+    "fringe-": "Measuring eigenphases",
+}
 
 
 class CountsView(View):
     title = "Counts"
+    promise = "How often the detector read each level, for the latest circuit, will appear here."
+    explanation = (
+        "A circuit prepares a state, applies M, turns the result and reads the qudit, many times over. Each time is a "
+        "shot.\nWatched levels are those that this circuit must tell apart. A driver may report the rest together, as "
+        "“other”. A lost shot gave no reading. Counts are corrected as the driver asked."
+    )
+    shows_calibration = True
 
     def __init__(self) -> None:
-        super().__init__(QWidget())
+        self._dimension = 2
+        self._is_exact = False
+        self.chart = Chart(self._outcomes, self._heights)
+        super().__init__(self.chart)
+        self.watched, self.unwatched, self.lost = (
+            self.chart.add(pg.BarGraphItem(x=[0], height=[0], width=0.8)) for _ in range(3)
+        )
 
     def _subject(self, model: RunModel) -> object:
-        return model.revision
+        return model.acquisition
 
     def _draw(self, model: RunModel) -> None:
-        self._show_words(f"{model.history.shots:,} shots")
+        if (seen := model.acquisition) is None:
+            self._show_words("This run measured no circuit." if model.history.stop else self.promise)
+            return
+        theme, self._dimension, self._is_exact = self.theme, model.dimension, seen.total > EXACT_SHOTS / 1e6
+        heights, places = seen.counts / (EXACT_SHOTS if self._is_exact else 1), self._places()
+        watched = list(seen.request.circuit.read)
+        unwatched = [outcome for outcome in range(model.dimension + 1) if outcome not in watched]
+        for bars, outcomes, colour, pattern in (
+            (self.watched, watched, theme.accent, Qt.BrushStyle.SolidPattern),
+            (self.unwatched, unwatched, theme.rule, Qt.BrushStyle.SolidPattern),
+            (self.lost, [-1], theme.highlight, Qt.BrushStyle.BDiagPattern),
+        ):
+            bars.setVisible(bool(outcomes))
+            if outcomes:
+                brush = QBrush(QColor(colour), pattern)
+                bars.setOpts(x=places[outcomes], height=heights[outcomes], brush=brush, pen=pen(colour))
+        self.chart.dress(theme, "Level read", "Probability" if self._is_exact else "Counts")
+        gap = places[-1] - places[-2]
+        self.chart.frame((-0.7, places[-1] + 0.6 * gap), (min(heights.min(), 0), 1.08 * heights.max() or 1.0))
+        amount = "exact, no shots" if self._is_exact else f"{seen.taken:,} shot{'s' * (seen.taken != 1)}"
+        self._show_picture(
+            f"{PURPOSES.get(seen.request.purpose, seen.request.purpose)}: {amount}",
+            Symbol("watched", "bar", theme.accent),
+            Symbol("not watched", "bar", theme.rule),
+            Symbol("lost", "hatch", theme.highlight),
+        )
+
+    def _places(self) -> Reals:
+        """The levels, and then "other" and "lost", far enough apart for their names."""
+        d = self._dimension
+        return np.append(np.arange(d), d - 1 + max(d / 4, 1) * np.array([1, 2]))
+
+    def _outcomes(self, low: float, high: float, pixels: float) -> ticks.Ticks:
+        last, (other, lost) = self._dimension - 1, self._places()[-2:]
+        return [*ticks.whole_numbers(0, last, pixels * last / (high - low), apart=18), (other, "other"), (lost, "lost")]
+
+    def _heights(self, low: float, high: float, pixels: float) -> ticks.Ticks:
+        return ticks.numbers(low, high, pixels, least=0 if self._is_exact else 1)

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from jqa_gui.views.lettering import small_font, write
 
-Shape: TypeAlias = Literal["line", "point", "limit", "bar", "outline", "hatch", "cross"]
+Shape: TypeAlias = Literal["line", "point", "dot", "limit", "bar", "outline", "hatch", "cross"]
 SAMPLE_WIDTH = 16
 GAP = 10
 LONGEST_TEXT = 170
@@ -22,15 +22,16 @@ class Symbol(NamedTuple):
     dashes: Qt.PenStyle = Qt.PenStyle.SolidLine
 
 
-def paint_symbol(painter: QPainter, symbol: Symbol, box: QRectF) -> None:
+def _paint_symbol(painter: QPainter, symbol: Symbol, box: QRectF) -> None:
     colour, centre = QColor(symbol.colour), box.center()
     painter.setPen(QPen(colour, 1.5, symbol.dashes))
     painter.setBrush(Qt.BrushStyle.NoBrush)
     match symbol.shape:
         case "line":
             painter.drawLine(QLineF(centre.x() - 8, centre.y(), centre.x() + 8, centre.y()))
-        case "point":
-            painter.drawLine(QLineF(centre.x(), box.top() - 1, centre.x(), box.bottom() + 1))
+        case "point" | "dot":
+            if symbol.shape == "point":
+                painter.drawLine(QLineF(centre.x(), box.top() - 1, centre.x(), box.bottom() + 1))
             painter.setBrush(colour)
             painter.drawEllipse(centre, 2.5, 2.5)
         case "limit":
@@ -72,7 +73,7 @@ class Key(QWidget):
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for symbol, (x, y, text) in zip(self.symbols, self._places, strict=True):
-                paint_symbol(painter, symbol, QRectF(x + 3, y - 5, 10, 10))
+                _paint_symbol(painter, symbol, QRectF(x + 3, y - 5, 10, 10))
                 painter.setPen(self.palette().windowText().color())
                 write(painter, x + SAMPLE_WIDTH + 3, y, text, anchor=0)
 

@@ -1,19 +1,85 @@
-"""Matrix."""
+"""The map of |M_ij|² in the present frame."""
 
-from PySide6.QtWidgets import QWidget
+import math
 
+import numpy as np
+
+from jqa_drivers.circuit import Pair
 from jqa_gui.model import RunModel
+from jqa_gui.views import ticks
+from jqa_gui.views.heatmap import Cells, Heatmap, Scale
+from jqa_gui.views.key import Symbol
 from jqa_gui.views.view import View
+from jqa_sessions.history import History
+from jqa_sessions.records import Skip, Step, Turn
+from jqa_sessions.summary import with_error
+
+SKIP_REASONS = {"magnitude": "it was already small", "angles": "its angles have stayed near zero"}
 
 
 class MapView(View):
-    title = "Matrix"
+    title = "Map of M"
+    promise = "The weights |Mᵢⱼ|² will appear here. As the run converges, all but the diagonal go dark."
+    explanation = (
+        "|Mᵢⱼ|² is the chance that M takes basis vector j to vector i, on a logarithmic scale. Between measurements, "
+        "the entries are estimates carried through the rotations. The darkest colour stands for anything at or below "
+        "the foot of the scale.\nThe pivot is the pair being turned. A pair is skipped, in one sweep, if turning it "
+        "would gain nothing. Point at a cell for its value."
+    )
 
     def __init__(self) -> None:
-        super().__init__(QWidget())
+        self.heatmap = Heatmap("From vector j", "To vector i")
+        super().__init__(self.heatmap)
 
     def _subject(self, model: RunModel) -> object:
-        return model.revision
+        history = model.history
+        return history.magnitudes.tobytes(), model.move, history.sweep, len(history.moves), history.sweep_is_open
 
     def _draw(self, model: RunModel) -> None:
-        self._show_words(f"{model.history.shots:,} shots")
+        history, theme, d = model.history, self.theme, model.dimension
+        if history.start is None:
+            self._show_words(self.promise)
+            return
+        values, errors = history.magnitudes.copy(), history.magnitude_errors.copy()
+        skips = [move for move in history.moves if isinstance(move, Skip)]
+        skipped = {pair: skip.reason for skip in skips for pair in ((skip.p, skip.q), (skip.q, skip.p))}
+        pivot, name = _pivot(history)
+        for pair in pivot:
+            skipped.pop(pair, None)
+
+        def describe(i: int, j: int) -> str:
+            value, error = float(values[i, j]), float(errors[i, j])
+            number = with_error(value, error) if error > 0 and i != j else f"about {value:.3g}"
+            why = f"\nSkipped: {SKIP_REASONS.get(skipped[i, j], 'not needed')}." if (i, j) in skipped else ""
+            return f"From vector {j} to vector {i}: {'not measured' if math.isnan(value) else number}{why}"
+
+        # The scale ends at the size that an entry has when τ is on target, and so stays put during a run.
+        lowest = math.floor(math.log10(history.start.target_tau / (d * (d - 1))))
+        scale = Scale("|Mᵢⱼ|²", "cividis", min(lowest, -2), 0, ticks.decades)
+        heights = np.log10(np.maximum(values, 10.0**scale.low))
+        cells = Cells(heights, scale, lambda i, j: _brief(values[i, j]), describe, list(skipped), pivot)
+        self.heatmap.display(cells, theme)
+        self._show_picture(
+            f"{name}: emptying M off its diagonal" if pivot else "M is diagonal when all else is dark",
+            Symbol("pivot", "outline", theme.highlight),
+            Symbol("skipped", "cross", theme.ink),
+            Symbol("not measured", "hatch", theme.muted),
+        )
+
+
+def _pivot(history: History) -> tuple[list[Pair], str]:
+    """The cells of the latest pivot, while its sweep goes on, and its name."""
+    if history.sweep_is_open and history.stop is None:
+        for move in reversed(history.moves):
+            if isinstance(move, Step):
+                return [(move.p, move.q), (move.q, move.p)], f"Pivot ({move.p}, {move.q})"
+            if isinstance(move, Turn):
+                levels = np.flatnonzero(move.levels).tolist()
+                return [(level, level) for level in levels], f"Block of {len(levels)} levels"
+    return [], ""
+
+
+def _brief(value: float) -> str:
+    if value <= 0:
+        return "≈ 0"
+    return f"{value:.{2 if value >= 0.1 else 3}f}" if value >= 0.005 else f"{value:.0e}".replace("e-0", "e-")

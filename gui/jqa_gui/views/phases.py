@@ -1,19 +1,157 @@
-"""Eigenphases."""
+"""The eigenphases: on the unit circle, and in a table that can be copied."""
 
-from PySide6.QtWidgets import QWidget
+import scipy.optimize  # noqa: F401  `result_of` would load it on first need, and freeze the window for that long.
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction, QKeySequence, QResizeEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QBoxLayout,
+    QFrame,
+    QHeaderView,
+    QSizePolicy,
+    QTableWidget,
+    QTableWidgetItem,
+    QToolButton,
+    QWidget,
+)
 
 from jqa_gui.model import RunModel
+from jqa_gui.views.circle import PhaseCircle
+from jqa_gui.views.key import Symbol
+from jqa_gui.views.lettering import small_font, tip
 from jqa_gui.views.view import View
+from jqa_sessions.result import Result, result_of
+from jqa_sessions.summary import Table, eigenphase_table
+
+COPIED = {
+    "eigenphase_rad": "eigenphases",
+    "eigenphase_error_rad": "eigenphase_errors",
+    "energy": "energies",
+    "energy_error": "energy_errors",
+    "less_expected_rad": "eigenphase_deviations",
+}
+"""The heading of each copied column, and the field of the result that fills it."""
 
 
 class PhasesView(View):
     title = "Eigenphases"
+    promise = "The eigenvalues of M lie on the unit circle. Their phases are measured last, and will appear here."
+    explanation = (
+        "Each eigenvalue of M is exp(iθ). Its phase θ is measured by interference between eigenvectors, relative to "
+        "that of vector 0. Arcs are one standard error each way, and may be hidden by their point.\n"
+        "Select rows to find their points on the circle."
+    )
 
     def __init__(self) -> None:
-        super().__init__(QWidget())
+        self.circle, self.table, body = PhaseCircle(), QTableWidget(), QWidget()
+        self._pair = QBoxLayout(QBoxLayout.Direction.LeftToRight, body)
+        self._pair.setContentsMargins(0, 0, 0, 0)
+        self._pair.setSpacing(2)
+        self._pair.addWidget(self.circle, 1)
+        self._pair.addWidget(self.table, 1)
+        super().__init__(body)
+        self._result: Result | None = None
+        table = self.table
+        table.setFont(small_font())
+        table.setFrameShape(QFrame.Shape.NoFrame)
+        table.setShowGrid(False)
+        table.setWordWrap(False)
+        table.setAlternatingRowColors(True)
+        table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        table.setHorizontalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
+        table.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        table.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        table.verticalHeader().hide()
+        table.verticalHeader().setMinimumSectionSize(1)
+        table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 5)
+        table.horizontalHeader().setFont(small_font())
+        table.horizontalHeader().setHighlightSections(False)
+        table.horizontalHeader().setMinimumSectionSize(1)
+        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        table.horizontalHeader().setStretchLastSection(True)
+        table.itemSelectionChanged.connect(self._point_out)
+
+        copy = QAction("Copy", table)
+        copy.setToolTip("Copy the selected rows, or all of them, as numbers for a spreadsheet")
+        copy.setShortcut(QKeySequence.StandardKey.Copy)
+        copy.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        copy.triggered.connect(self.copy)
+        table.addAction(copy)
+        self.copy_button = QToolButton(self)
+        self.copy_button.setFont(small_font())
+        self.copy_button.setDefaultAction(copy)
+        self.heading.addWidget(self.copy_button)
+
+    def copy(self) -> None:
+        """Put the selected rows, or all, on the clipboard: in full precision, with errors in columns of their own."""
+        columns = {name: getattr(self._result, field, None) for name, field in COPIED.items()}
+        columns = {name: values for name, values in columns.items() if values is not None}
+        rows = [
+            [str(j), *(repr(float(values[j])) for values in columns.values())]
+            for j in self._selected() or range(self.table.rowCount())
+        ]
+        QApplication.clipboard().setText("".join("\t".join(row) + "\n" for row in [["vector", *columns], *rows]))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._share_the_room()
 
     def _subject(self, model: RunModel) -> object:
-        return model.revision
+        return model.history.measured, model.history.measured_spectrum, model.history.spectrum
 
     def _draw(self, model: RunModel) -> None:
-        self._show_words(f"{model.history.shots:,} shots")
+        history, theme = model.history, self.theme
+        self._result = result = result_of(history)
+        table = eigenphase_table(result)
+        if table is None or result.eigenphases is None or result.eigenphase_errors is None:
+            ended = "The run ended before the eigenphases were measured. Resume it to go on."
+            self._show_words(ended if history.stop else self.promise)
+            return
+        self.circle.phases, self.circle.errors, self.circle.theme = result.eigenphases, result.eigenphase_errors, theme
+        self._fill(table)
+        if history.spectrum is None:
+            caption = "As measured before the resume"
+        elif result.status in ("converged", "unfinished"):
+            caption = "Phases of M's eigenvalues"
+        else:
+            caption = "Phases, from an unconverged basis"
+        self._show_picture(
+            caption,
+            Symbol("relative to vector 0", "dot", theme.accent),
+            Symbol("standard error", "bar", theme.highlight),
+        )
+
+    def _fill(self, contents: Table) -> None:
+        table = self.table
+        table.setRowCount(len(contents.rows))
+        table.setColumnCount(len(contents.headings))
+        table.setHorizontalHeaderLabels(["j", "Phase (rad)", *contents.headings[2:]])
+        table.setToolTip(tip("\n".join(contents.footnotes)))
+        for j, row in enumerate(contents.rows):
+            for column, text in enumerate(row):
+                item = QTableWidgetItem(text)
+                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                table.setItem(j, column, item)
+        self._share_the_room()
+        self._point_out()
+
+    def _share_the_room(self) -> None:
+        """The table gets the width of its phases at least, and the circle what it can use of the rest."""
+        table, is_tall = self.table, self.height() > self.width()
+        table.resizeColumnsToContents()
+        widths = [
+            max(table.sizeHintForColumn(n), table.horizontalHeader().sectionSizeHint(n))
+            for n in range(table.columnCount())
+        ]
+        slider = table.verticalScrollBar().sizeHint().width()
+        wanted = max(sum(widths[:2]) + slider, min(sum(widths) + slider, self.width() - self.height()))
+        self._pair.setDirection(QBoxLayout.Direction.TopToBottom if is_tall else QBoxLayout.Direction.LeftToRight)
+        table.setMinimumWidth(0 if is_tall else wanted)
+        self._pair.setStretchFactor(table, int(is_tall))
+
+    def _selected(self) -> list[int]:
+        return sorted(index.row() for index in self.table.selectionModel().selectedRows())
+
+    def _point_out(self) -> None:
+        self.circle.selected = self._selected()
+        self.circle.update()

@@ -1,19 +1,85 @@
-"""Search."""
+"""The latest search: three measured costs, the sinusoid through them, and the angle chosen."""
 
-from PySide6.QtWidgets import QWidget
+import math
 
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+
+from jqa_drivers.arrays import Reals
 from jqa_gui.model import RunModel
+from jqa_gui.views.chart import Chart, pen
+from jqa_gui.views.key import Symbol
+from jqa_gui.views.ticks import Ticks
 from jqa_gui.views.view import View
+from jqa_lab.algorithm.search import PROBE_ANGLES
+from jqa_sessions.history import BLOCK
+from jqa_sessions.records import Step, Turn
+
+ANGLES = np.linspace(-math.pi / 4, math.pi / 4, 81)
+KINDS = {"R": "real", "I": "imaginary"}
 
 
 class SearchView(View):
     title = "Search"
+    promise = "Each rotation's angle is found by a search on the qudit. Its points and fitted curve will appear here."
+    explanation = (
+        "Levels p and q are turned by a trial angle φ, and the weight that M moves between them, |M_pq|² + |M_qp|², "
+        "is measured. It is exactly a sinusoid in φ, so three points fix it, and its minimum is the angle chosen.\n"
+        "A pivot is two such searches: a real rotation, then an imaginary one. Bars are one standard error."
+    )
 
     def __init__(self) -> None:
-        super().__init__(QWidget())
+        self.chart = chart = Chart(_eighths)
+        super().__init__(chart)
+        self.chosen = chart.add(pg.InfiniteLine())
+        self.fit = chart.add(pg.PlotCurveItem())
+        self.bars = chart.add(pg.ErrorBarItem())
+        self.points = chart.add(pg.ScatterPlotItem(antialias=True))
 
     def _subject(self, model: RunModel) -> object:
-        return model.revision
+        return model.move
 
     def _draw(self, model: RunModel) -> None:
-        self._show_words(f"{model.history.shots:,} shots")
+        match model.move:
+            case Step() as step:
+                self._plot(step)
+            case Turn() as turn if turn.reason == BLOCK:
+                self._show_words(
+                    f"A block pivot turned {turn.levels.sum()} levels at once, from an estimate of their block of M. "
+                    "It has no search over one angle to show."
+                )
+            case Turn():
+                self._show_words("No pair could be improved, so the whole frame was turned at random, with no search.")
+            case None:
+                self._show_words("This run made no search." if model.history.stop else self.promise)
+
+    def _plot(self, step: Step) -> None:
+        theme, probes, curve = self.theme, np.array(PROBE_ANGLES), _sinusoid(step.costs)
+        self.chart.dress(theme, "Trial angle φ (rad)", "Pair's weight τ<sub>pq</sub>")
+        self.fit.setData(ANGLES, curve, pen=pen(theme.accent, 2), antialias=True)
+        self.bars.setData(x=probes, y=step.costs, height=2 * step.cost_errors, beam=0.03, pen=pen(theme.ink, 1.5))
+        self.points.setData(probes, step.costs, size=6, brush=theme.ink, pen=pen(theme.ink))
+        self.chosen.setPen(pen(theme.highlight, 1.5, Qt.PenStyle.DashLine))
+        self.chosen.setValue(step.angle)
+        shown = np.concatenate([[0.0], curve, step.costs - step.cost_errors, step.costs + step.cost_errors])
+        low, high = shown[np.isfinite(shown)].min(), shown[np.isfinite(shown)].max()
+        margin = 0.08 * (high - low) or 1.0
+        self.chart.frame((-0.86, 0.86), (low - margin, high + margin))
+        outcome = f"φ = {step.angle:+.3g} rad".replace("-", "−") if step.angle else "flat, not turned"
+        self._show_picture(
+            f"Pair ({step.p}, {step.q}), {KINDS[step.axis]} rotation: {outcome}",
+            Symbol("measured", "point", theme.ink),
+            Symbol("fit", "line", theme.accent),
+            Symbol("chosen angle", "line", theme.highlight, Qt.PenStyle.DashLine),
+        )
+
+
+def _sinusoid(costs: Reals) -> Reals:
+    zero, plus, minus = costs.tolist()
+    mean = (plus + minus) / 2
+    return np.asarray(mean + (zero - mean) * np.cos(4 * ANGLES) + (plus - mean) * np.sin(4 * ANGLES))
+
+
+def _eighths(low: float, high: float, pixels: float) -> Ticks:
+    return [(n * math.pi / 8, text) for n, text in enumerate(("−π/4", "−π/8", "0", "π/8", "π/4"), -2)]

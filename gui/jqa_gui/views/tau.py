@@ -1,19 +1,221 @@
-"""Convergence."""
+"""The τ curve. The plot holds log₁₀ τ itself, since pyqtgraph's log mode leaves error bars and lines behind."""
 
-from PySide6.QtWidgets import QWidget
+import math
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
 
-from jqa_gui.model import RunModel
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QComboBox, QToolButton
+
+from jqa_drivers.arrays import Reals
+from jqa_gui.model import Measurement, Point, RunModel
+from jqa_gui.views import ticks
+from jqa_gui.views.chart import Chart, pen
+from jqa_gui.views.key import Symbol
+from jqa_gui.views.lettering import small_font
 from jqa_gui.views.view import View
+from jqa_sessions.summary import with_error
+
+AXES = {"pivots": "Pivots (pairs of levels turned)", "shots": "Shots", "time": "Running time"}
+DASH, DOT = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine
+OVERLAY_DASHES = (Qt.PenStyle.DashDotLine, DASH, Qt.PenStyle.DashDotDotLine)
+SMALLEST_LIMIT = 1e-18
 
 
 class TauView(View):
     title = "Convergence"
+    promise = (
+        "M is an unknown operation on a qudit. Turning one pair of levels at a time, the Jacobi algorithm looks for "
+        "the basis in which M is diagonal.\n\nτ is the weight of M that is still off the diagonal. "
+        "Start a run or open a session to watch it fall."
+    )
+    explanation = (
+        "τ is the sum of |Mᵢⱼ|² off the diagonal. At zero, the basis is made of M's eigenvectors.\n"
+        "The line is an estimate, updated by each rotation. After each sweep through the pairs, τ is measured: those "
+        "are the points, with one standard error. Where noise takes it to zero or below, a triangle marks its upper "
+        "limit.\nScroll to zoom and drag to move."
+    )
 
     def __init__(self) -> None:
-        super().__init__(QWidget())
+        self.chart = chart = Chart(self._x_ticks, ticks.decades)
+        super().__init__(chart)
+        self.axis = QComboBox(self)
+        self.axis.setFont(small_font())
+        self.axis.setToolTip("What τ is plotted against")
+        for name in AXES:
+            self.axis.addItem(f"by {name}", name)
+        self.unzoom = QToolButton(self)
+        self.unzoom.setText("Show all")
+        self.unzoom.setFont(small_font())
+        self.unzoom.hide()
+        self.heading.addWidget(self.unzoom)
+        self.heading.addWidget(self.axis)
+
+        self._overlays: list[tuple[str, RunModel, Any]] = []
+        self._sweep_ends = chart.add(pg.PlotCurveItem(connect="pairs"))
+        self._target, self._floor = (chart.add(pg.InfiniteLine(angle=0)) for _ in range(2))
+        self._curve = chart.add(pg.PlotCurveItem(antialias=True))
+        self._bars = chart.add(pg.ErrorBarItem())
+        self._points = chart.add(pg.ScatterPlotItem(antialias=True, hoverable=True, tip=_describe))
+        chart.box.setMouseEnabled(True, True)
+        chart.box.setLimits(yMin=-60, yMax=6, minXRange=1e-3, maxXRange=1e17, minYRange=1e-3)
+        chart.box.sigRangeChangedManually.connect(self.unzoom.show)
+        self.axis.currentIndexChanged.connect(self._show_all)
+        self.unzoom.clicked.connect(self._show_all)
+
+    def add_overlay(self, name: str, model: RunModel) -> None:
+        """Lay an earlier session's curve under the present one."""
+        curve = self.chart.add(pg.PlotCurveItem(antialias=True))
+        curve.setZValue(-1)
+        self._overlays.append((name, model, curve))
+        self._redraw()
+
+    def clear_overlays(self) -> None:
+        for _, _, curve in self._overlays:
+            self.chart.box.removeItem(curve)
+        self._overlays = []
+        self._redraw()
+
+    def plotted(self) -> tuple[tuple[Reals, Reals], tuple[Reals, Reals, Reals]]:
+        """Read back from the plot: (x, τ) of the running curve, and (x, τ, error) of the measured points.
+
+        The curve passes through the measured points, and leaves out any τ ≤ 0. A point drawn as an upper limit gives
+        the τ and error of its tooltip.
+        """
+        x, heights = self._curve.getData()
+        rows = [
+            (spot.pos().x(), 10 ** spot.pos().y(), 10 ** spot.pos().y() * math.expm1(top * math.log(10)))
+            if spot.data().point.tau > 0
+            else (spot.pos().x(), spot.data().point.tau, spot.data().error)
+            for spot, top in zip(self._points.points(), self._tops(), strict=True)
+        ]
+        at, tau, error = np.array(rows).reshape(-1, 3).T
+        return (x, 10.0**heights), (at, tau, error)
+
+    def _tops(self) -> Reals:
+        return np.asarray([] if self._bars.opts["top"] is None else self._bars.opts["top"])
 
     def _subject(self, model: RunModel) -> object:
-        return model.revision
+        return model.latest, len(model.measured), [other.revision for _, other, _ in self._overlays]
+
+    def _draw_nothing(self, words: str) -> None:
+        self.unzoom.hide()
+        self._plot(RunModel(2), words)
 
     def _draw(self, model: RunModel) -> None:
-        self._show_words(f"{model.history.shots:,} shots")
+        stop = model.history.stop
+        self._plot(model, "The run ended before τ was measured." if stop else "Measuring τ for the first time…")
+
+    def _plot(self, model: RunModel, otherwise: str) -> None:
+        theme, history = self.theme, model.history
+        symbols = [Symbol("estimate", "line", theme.accent), Symbol("measured", "point", theme.ink)] * bool(
+            model.latest
+        )
+        curves = [self._trace(self._curve, model, symbols[0] if symbols else Symbol("", "line", theme.accent))]
+        overlaid = []
+        for (name, other, curve), colour, dashes in zip(self._overlays, cycle(theme.overlays), cycle(OVERLAY_DASHES)):
+            overlaid.append(Symbol(name, "line", colour, dashes))
+            curves.append(self._trace(curve, other, overlaid[-1]))
+        x, heights = np.hstack(curves)
+        at = self._x([measurement.point for measurement in model.measured])
+        extent = [*heights, *(_height(measurement) for measurement in model.measured)]
+        extent += [math.log10(top) for each in model.measured if (top := each.point.tau + each.error) > 0]
+
+        target = history.start.target_tau if history.start else 0.0
+        floor = (
+            history.measured.tau if history.measured and history.stop and history.stop.status == "noise_floor" else 0
+        )
+        if any(measurement.point.tau <= 0 for measurement in model.measured):
+            symbols.append(Symbol("upper limit", "limit", theme.ink))
+        if any(measurement.sweep for measurement in model.measured):
+            symbols.append(Symbol("sweep end", "line", theme.rule, DOT))
+        for line, tau, symbol in (
+            (self._target, target, Symbol(f"target {target:g}", "line", theme.highlight, DASH)),
+            (self._floor, floor, Symbol(f"noise floor {floor:.2g}", "line", theme.ink, Qt.PenStyle.DashDotLine)),
+        ):
+            line.setVisible(tau > 0)
+            if tau > 0:
+                line.setPen(pen(symbol.colour, 1.5, symbol.dashes))
+                line.setValue(math.log10(tau))
+                extent.append(line.value())
+                symbols.append(symbol)
+
+        bottom, top = min(extent, default=0.0), max(extent, default=0.0)
+        margin = max(0.06 * (top - bottom), 0.3)
+        self._mark(model.measured, at, bottom - margin, top + margin)
+        if not len(x) + len(at):
+            self._show_words(otherwise)
+            return
+        self.chart.dress(theme, AXES[self.axis.currentData()], "Off-diagonal weight τ")
+        if self.unzoom.isHidden():
+            reach = max(x.max(initial=0), at.max(initial=0)) or 1.0
+            self.chart.frame((-0.025 * reach, 1.04 * reach), (bottom - margin, top + margin))
+        self._show_picture(_caption(model), *symbols, *overlaid)
+
+    def _trace(self, curve: Any, model: RunModel, symbol: Symbol) -> Reals:
+        points = [point for point in model.running if 0 < point.tau < math.inf]
+        x, heights = self._x(points), np.log10([point.tau for point in points])
+        # Qt strokes a long path slowly with any pen wider than a pixel. Solid lines can go as separate segments.
+        is_solid = symbol.dashes == Qt.PenStyle.SolidLine
+        curve.setSegmentedLineMode("on" if is_solid else "off")
+        curve.setData(x, heights, pen=pen(symbol.colour, 2 if is_solid else 1, symbol.dashes), antialias=True)
+        return np.array([x, heights])
+
+    def _mark(self, measured: Sequence[Measurement], at: Reals, bottom: float, top: float) -> None:
+        theme = self.theme
+        heights = np.array([_height(measurement) for measurement in measured])
+        tau, error = np.array([(each.point.tau, each.error) for each in measured]).reshape(-1, 2).T
+        share = np.divide(error, tau, out=np.zeros_like(tau), where=tau > 0)
+        # A bar that reaches zero runs off the foot of the plot.
+        below = -np.log10(np.maximum(1 - share, 10 ** (bottom - 1 - heights)))
+        self._bars.setData(x=at, y=heights, top=np.log1p(share) / math.log(10), bottom=below, pen=pen(theme.ink, 1.5))
+        self._points.setData(
+            x=at,
+            y=heights,
+            data=np.fromiter(measured, object),
+            symbol=["o" if value > 0 else "t" for value in tau],
+            size=np.where(tau > 0, 6, 10),
+            brush=[theme.ink if value > 0 else theme.paper for value in tau],
+            pen=pen(theme.ink),
+        )
+        ends = at[[bool(measurement.sweep) for measurement in measured]]
+        self._sweep_ends.setData(
+            ends.repeat(2), np.tile([bottom, top], len(ends)), pen=pen(theme.rule, 1, DOT), connect="pairs"
+        )
+
+    def _x(self, points: Sequence[Point]) -> Reals:
+        field = Point._fields.index({"time": "seconds"}.get(name := self.axis.currentData(), name))
+        return np.array([point[field] for point in points], dtype=float)
+
+    def _x_ticks(self, low: float, high: float, pixels: float) -> ticks.Ticks:
+        if self.axis.currentData() != "time":
+            return ticks.whole_numbers(low, high, pixels, apart=50)
+        size, unit = (3600, "h") if high > 3 * 3600 else (60, "min") if high > 180 else (1, "s")
+        marks = ticks.numbers(low / size, high / size, pixels, apart=55)
+        return [(value * size, f"{text} {unit}") for value, text in marks]
+
+    def _show_all(self) -> None:
+        self.unzoom.hide()
+        self._redraw()
+
+
+def _height(measurement: Measurement) -> float:
+    """A logarithmic axis can show only the upper limit of a τ that noise took to zero or below."""
+    point, _, error, bound = measurement
+    return math.log10(next(value for value in (point.tau, bound, error, SMALLEST_LIMIT) if value > 0))
+
+
+def _caption(model: RunModel) -> str:
+    history = model.history
+    if history.measured is not None and history.measured_is_current:
+        now = f"τ = {with_error(history.measured.tau, history.measured.tau_error)}"
+    else:
+        now = "Earlier sessions" if model.latest is None else f"τ ≈ {model.latest.tau:.2g}"
+    return f"{now}  ·  M is diagonal when τ reaches zero"
+
+
+def _describe(x: float, y: float, data: Measurement) -> str:
+    return f"Sweep {data.sweep}: τ = {with_error(data.point.tau, data.error)}, after {data.point.shots:,} shots"

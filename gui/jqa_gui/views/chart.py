@@ -1,0 +1,68 @@
+"""A pyqtgraph plot in the window's style, whose ticks stay apart at any size."""
+
+from typing import Any
+
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QFontMetrics, QPen
+
+from jqa_gui.theme import Theme
+from jqa_gui.views.lettering import small_font
+from jqa_gui.views.ticks import Ruler, numbers
+
+
+def pen(colour: str, width: float = 1.0, dashes: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
+    line = QPen(QColor(colour), width, dashes)
+    line.setCosmetic(True)
+    return line
+
+
+class Chart(pg.PlotWidget):  # type: ignore[misc]
+    def __init__(self, x_ruler: Ruler = numbers, y_ruler: Ruler = numbers) -> None:
+        super().__init__(enableMenu=False)
+        self._rulers = {"bottom": x_ruler, "left": y_ruler}
+        self._dressed: tuple[Theme, str, str] | None = None
+        self.box = self.getPlotItem().getViewBox()
+        self.box.setMouseEnabled(False, False)
+        self.box.disableAutoRange()
+        self.getPlotItem().hideButtons()
+        self.getPlotItem().layout.setContentsMargins(0, 6, 8, 2)
+        self.getPlotItem().showGrid(y=True, alpha=0.15)
+        for side in self._rulers:
+            self.getAxis(side).enableAutoSIPrefix(False)
+            self.getAxis(side).setZValue(-1000)
+            self.getAxis(side).label.setFont(small_font())
+            self.getAxis(side).setStyle(tickFont=small_font(), tickLength=-3, hideOverlappingLabels=False)
+        self.getAxis("bottom").setHeight(2 * QFontMetrics(small_font()).height() + 4)
+        self.box.sigResized.connect(self._rule)
+        self.box.sigRangeChanged.connect(self._rule)
+
+    def add(self, item: Any) -> Any:
+        self.box.addItem(item, ignoreBounds=True)
+        return item
+
+    def dress(self, theme: Theme, x_label: str, y_label: str) -> None:
+        """The labels are markup, so they must never hold a user's text."""
+        if self._dressed == (theme, x_label, y_label):
+            return
+        self._dressed = theme, x_label, y_label
+        self.setBackground(theme.paper)
+        for side, label in (("bottom", x_label), ("left", y_label)):
+            axis = self.getAxis(side)
+            axis.setPen(theme.muted)
+            axis.setTextPen(theme.muted)
+            axis.setLabel(label, color=theme.ink)
+
+    def frame(self, x: tuple[float, float], y: tuple[float, float]) -> None:
+        self.box.setRange(xRange=x, yRange=y, padding=0)
+        self._rule()
+
+    def _rule(self, *_: object) -> None:
+        (x, y), metrics = self.box.viewRange(), QFontMetrics(small_font())
+        heights = self._rulers["left"](y[0], y[1], self.box.height())
+        # A width that changed with every digit would make the plot shiver.
+        width = metrics.height() + 12 + max(metrics.horizontalAdvance(text) for _, text in [*heights, (0, "0.00")])
+        self.getAxis("left").setTicks([heights])
+        self.getAxis("bottom").setTicks([self._rulers["bottom"](x[0], x[1], self.box.width())])
+        if width != self.getAxis("left").fixedWidth:
+            self.getAxis("left").setWidth(width)

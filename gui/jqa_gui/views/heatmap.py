@@ -1,0 +1,154 @@
+"""A d×d table as square coloured cells, with its axes and colour bar. It lays itself out to fit any dock."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt
+from PySide6.QtGui import QBrush, QColor, QHelpEvent, QImage, QPainter, QPaintEvent, QPen
+from PySide6.QtWidgets import QToolTip, QWidget
+
+from jqa_drivers.arrays import Reals
+from jqa_drivers.circuit import Pair
+from jqa_gui.theme import LIGHT, Theme
+from jqa_gui.views.lettering import small_font, write
+from jqa_gui.views.ticks import Ruler, round_step
+
+BAR = 9
+
+
+@dataclass(frozen=True)
+class Scale:
+    label: str
+    colours: str
+    """The name of one of pyqtgraph's colour maps."""
+    low: float
+    high: float
+    ruler: Ruler
+
+    def image(self, values: Reals) -> QImage:
+        """One pixel a value, clear where that is NaN."""
+        shares = np.nan_to_num((values - self.low) / (self.high - self.low)).clip(0, 1)
+        pixels = np.ascontiguousarray(pg.colormap.get(self.colours).map(shares, "byte"))
+        pixels[np.isnan(values)] = 0
+        rows, columns = values.shape
+        return QImage(pixels.tobytes(), columns, rows, 4 * columns, QImage.Format.Format_RGBA8888).copy()
+
+
+@dataclass(frozen=True)
+class Cells:
+    values: Reals
+    """Hatched where NaN."""
+    scale: Scale
+    text: Callable[[int, int], str]
+    """Written in a cell that has room."""
+    describe: Callable[[int, int], str]
+    """A cell's tooltip."""
+    crossed: Sequence[Pair] = ()
+    outlined: Sequence[Pair] = ()
+
+
+class Heatmap(QWidget):
+    def __init__(self, x_label: str, y_label: str, *, bar_on_top: bool = False) -> None:
+        super().__init__()
+        self.setFont(small_font())
+        self.cells: Cells | None = None
+        self._labels, self._bar_on_top, self._theme = (x_label, y_label), bar_on_top, LIGHT
+
+    def display(self, cells: Cells, theme: Theme) -> None:
+        self.cells, self._theme = cells, theme
+        self.update()
+
+    def square(self) -> QRectF:
+        """Where the cells are."""
+        line = self.fontMetrics().height()
+        left, bottom = 2 * line + 6, 2 * line + 2
+        right, top = (6, 2 * line + BAR + 5) if self._bar_on_top else (4 * line + BAR + 12, line // 2)
+        side = max(min(self.width() - left - right, self.height() - top - bottom), 10)
+        spare_x, spare_y = self.width() - left - right - side, self.height() - top - bottom - side
+        return QRectF(left + spare_x // 2, top + spare_y // 2, side, side)
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QHelpEvent) and self.cells and (square := self.square()).contains(event.pos()):
+            d, offset = len(self.cells.values), QPointF(event.pos()) - square.topLeft()
+            row, column = (min(int(along * d / square.width()), d - 1) for along in (offset.y(), offset.x()))
+            QToolTip.showText(event.globalPos(), self.cells.describe(row, column), self)
+            return True
+        return super().event(event)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.cells is None:
+            return
+        square, image = self.square(), self.cells.scale.image(self.cells.values)
+        with QPainter(self) as painter:
+            painter.fillRect(square, QBrush(QColor(self._theme.rule), Qt.BrushStyle.BDiagPattern))
+            painter.drawImage(square, image)
+            painter.setPen(self._theme.rule)
+            painter.drawRect(square.adjusted(-1, -1, 0, 0))
+            self._paint_axes(painter, square, len(self.cells.values))
+            self._paint_bar(painter, square, self.cells.scale)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self._paint_marks(painter, square, self.cells, image)
+
+    def _paint_axes(self, painter: QPainter, square: QRectF, d: int) -> None:
+        line, size = self.fontMetrics().height(), square.width() / d
+        painter.setPen(self._theme.muted)
+        for level in range(0, d, max(int(round_step((line + 6 * (d > 10)) / size)), 1)):
+            write(painter, square.left() + (level + 0.5) * size, square.bottom() + line / 2 + 2, str(level))
+            write(painter, square.left() - 4, square.top() + (level + 0.5) * size, str(level), anchor=1)
+        painter.setPen(self._theme.ink)
+        write(painter, square.center().x(), square.bottom() + 1.5 * line + 1, self._labels[0])
+        write(painter, square.left() - 1.5 * line - 6, square.center().y(), self._labels[1], upright=True)
+
+    def _paint_bar(self, painter: QPainter, square: QRectF, scale: Scale) -> None:
+        line, side, ramp = self.fontMetrics().height(), square.width(), np.linspace(scale.low, scale.high, 128)
+        painter.setPen(self._theme.ink)
+        if self._bar_on_top:
+            bar = QRectF(square.left(), square.top() - BAR - 5, side, BAR)
+            painter.drawImage(bar, scale.image(ramp[None]))
+            write(painter, bar.center().x(), bar.top() - 1.5 * line, scale.label)
+        else:
+            bar = QRectF(square.right() + 8, square.top(), BAR, side)
+            painter.drawImage(bar, scale.image(ramp[::-1, None]))
+            write(painter, bar.right() + 3.5 * line + 2, bar.center().y(), scale.label, upright=True)
+        painter.setPen(self._theme.muted)
+        for value, text in scale.ruler(scale.low, scale.high, side):
+            along = side * (value - scale.low) / (scale.high - scale.low)
+            if self._bar_on_top:
+                write(painter, bar.left() + along, bar.top() - line / 2, text)
+            else:
+                write(painter, bar.right() + 3, bar.bottom() - along, text, anchor=0)
+
+    def _paint_marks(self, painter: QPainter, square: QRectF, cells: Cells, image: QImage) -> None:
+        size = square.width() / len(cells.values)
+
+        def box(row: int, column: int) -> QRectF:
+            return QRectF(square.left() + column * size, square.top() + row * size, size, size)
+
+        def ink(row: int, column: int) -> str:
+            under = image.pixelColor(column, row)
+            if not under.alpha():
+                return self._theme.ink
+            lightness = 0.2126 * under.redF() ** 2.2 + 0.7152 * under.greenF() ** 2.2 + 0.0722 * under.blueF() ** 2.2
+            return "#000000" if lightness > 0.18 else "#ffffff"
+
+        crosses: dict[str, list[QLineF]] = {}
+        for pair in cells.crossed:
+            centre, arm = box(*pair).center(), min(0.25 * size, 7)
+            arms = (QPointF(arm, arm), QPointF(arm, -arm))
+            crosses.setdefault(ink(*pair), []).extend(QLineF(centre - reach, centre + reach) for reach in arms)
+        for colour, lines in crosses.items():
+            painter.setPen(QPen(QColor(colour), 1))
+            painter.drawLines(lines)
+        if size >= self.fontMetrics().horizontalAdvance("−0.000") + 2:
+            for row, column in np.ndindex(len(cells.values), len(cells.values)):
+                if (row, column) not in cells.crossed and not math.isnan(cells.values[row, column]):
+                    painter.setPen(ink(row, column))
+                    painter.drawText(box(row, column), Qt.AlignmentFlag.AlignCenter, cells.text(row, column))
+        # The halo keeps the outline clear of any cell's colour.
+        for colour, width in ((self._theme.paper, 4), (self._theme.highlight, 2)):
+            painter.setPen(QPen(QColor(colour), width, j=Qt.PenJoinStyle.MiterJoin))
+            grown = max(9 - size, 0) / 2
+            painter.drawRects([box(*pair).adjusted(-grown, -grown, grown, grown) for pair in cells.outlined])
