@@ -7,7 +7,7 @@ from jqa_drivers.conventions import check_driver
 from jqa_drivers.device import QuditDevice
 from jqa_drivers.errors import DeviceError, JqaError
 from jqa_lab.algorithm.forecast import Forecast, forecast
-from jqa_lab.run import first_frame, usable_traits
+from jqa_lab.run import cautions_of, first_frame, usable_traits
 from jqa_lab.settings import AlgorithmSettings
 
 
@@ -16,6 +16,7 @@ class Readiness(NamedTuple):
     forecast: Forecast
     untested: list[str]
     """The conventions that these devices give no way to test."""
+    warnings: list[str]
 
 
 def check_readiness(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Readiness:
@@ -24,7 +25,10 @@ def check_readiness(devices: Sequence[QuditDevice], settings: AlgorithmSettings)
     expected = settings.expected.matrix(traits.dimension) if settings.expected else None
     first_frame(settings, expected, traits.dimension)  # a warm start's files are refused now, not when the run starts
     untested = dict.fromkeys(caveat for device in devices for caveat in _check(device))
-    return Readiness(traits.dimension, forecast(traits, settings), list(untested))
+    cost, warnings = forecast(traits, settings), cautions_of(devices)
+    if round(cost.shots) >= settings.max_shots:
+        warnings.append(f"max_shots is {settings.max_shots}, so the run will probably end short of its target.")
+    return Readiness(traits.dimension, cost, list(untested), warnings)
 
 
 def _check(device: QuditDevice) -> list[str]:

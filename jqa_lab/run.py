@@ -45,9 +45,9 @@ class Attendance:
     displays: Sequence[Display] = ()
 
 
-def default_path(kind: str = "run") -> Path:
+def default_path(kind: str = "run", folder: Path = Path("runs")) -> Path:
     stem = f"{kind}-{time.strftime('%Y%m%d-%H%M%S')}"
-    paths: Iterator[Path] = (Path("runs", f"{stem}-{n}.h5" if n > 1 else f"{stem}.h5") for n in count(1))
+    paths: Iterator[Path] = (folder / (f"{stem}-{n}.h5" if n > 1 else f"{stem}.h5") for n in count(1))
     return next(path for path in paths if not path.exists())
 
 
@@ -96,22 +96,33 @@ def diagonalize_into(
     )
     scheduler = Scheduler(devices, recorder, history, attendance.control, attendance.displays, settings.max_shots)
     provenance = provenance | {"algorithm": settings.model_dump(mode="json")}
-    return conduct(scheduler, recorder, opening, provenance, jacobi(Bench(traits, settings, history)))
+    plan = jacobi(Bench(traits, settings, history))
+    cautions = [caution for caution in cautions_of(devices) if caution not in history.warnings]
+    return conduct(scheduler, recorder, opening, provenance, plan, cautions)
 
 
 def conduct(
-    scheduler: Scheduler, recorder: Recorder, opening: Start, provenance: Mapping[str, object], plan: Plan[Stop]
+    scheduler: Scheduler,
+    recorder: Recorder,
+    opening: Start,
+    provenance: Mapping[str, object],
+    plan: Plan[Stop],
+    cautions: Sequence[str] = (),
 ) -> Result:
     """Open a segment of a session, and play any plan into it."""
 
-    def with_a_word_on_the_disk() -> Plan[Stop]:
-        if doubt := doubts(recorder.path):
-            yield Notice(doubt)
+    def with_warnings() -> Plan[Stop]:
+        for warning in filter(None, [doubts(recorder.path), *cautions]):
+            yield Notice(warning)
         return (yield from plan)
 
     recorder.begin(opening, provenance)
     scheduler.show(opening)
-    return scheduler.run(with_a_word_on_the_disk())
+    return scheduler.run(with_warnings())
+
+
+def cautions_of(devices: Sequence[QuditDevice]) -> list[str]:
+    return list(dict.fromkeys(str(caution) for device in devices for caution in device.cautions()))
 
 
 def opened(bench: Sequence[QuditDevice] | Configuration) -> AbstractContextManager[Sequence[QuditDevice]]:

@@ -36,12 +36,16 @@ class CalibratedDevice(QuditDevice):
         if settings.calibrations and (files := numbered(settings.calibrations)):
             self._file = files[max(files)]
             self._calibration = found = read_calibration(self._file)
-            if (found.bench, found.dimension) != (self.bench, dimension) or not found.values.keys() >= nominal.keys():
+            is_whole = found.nominal.keys() == nominal.keys() <= found.values.keys()
+            if (found.bench, found.dimension) != (self.bench, dimension) or not is_whole:
                 raise InputError(
                     f"{self._file} calibrates another bench ({found.bench}, {found.dimension} levels). "
                     "Give this one a folder of its own in device.calibrations."
                 )
-        self.values = self.nominal | (self._calibration.values if self._calibration else {})
+        self.values = self._calibration.values if self._calibration else self.nominal
+        self._edited = [key for key in nominal if self._calibration and self._calibration.nominal[key] != nominal[key]]
+        self.starting_values = self.nominal if self._edited else self.values
+        """For the next calibration: the last one's, unless the configuration has been edited since."""
         self.prepare(0)
 
     @abstractmethod
@@ -74,6 +78,8 @@ class CalibratedDevice(QuditDevice):
     def cautions(self) -> list[str]:
         if self._calibration is None:
             return ["The bench has no calibration, so nominal values are used. Run `jqa calibrate`."]
+        if self._edited:
+            return [f"{', '.join(self._edited)} changed after the calibration, which still rules. Run `jqa calibrate`."]
         if (hours := self._calibration.age_hours) > self._stale_after_hours:
             return [f"The calibration {self._file} is stale: it is {hours:.3g} hours old. Run `jqa calibrate`."]
         return []

@@ -50,6 +50,8 @@ class Calibration(_Header):
     taken: AwareDatetime
     session: str
     """The log that holds its shots."""
+    nominal: dict[str, FiniteFloat]
+    """What the configuration said at the time."""
     values: dict[str, FiniteFloat]
     errors: dict[str, float] = {}
     fits: list[Fit] = []

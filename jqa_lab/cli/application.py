@@ -7,8 +7,10 @@ from typing import Annotated
 import typer
 
 from jqa_lab.cli import terminal
+from jqa_lab.cli.calibrate import calibrate
 from jqa_lab.cli.check import check
 from jqa_lab.cli.demo import demo
+from jqa_lab.cli.emulate import emulate
 from jqa_lab.cli.exits import Exit
 from jqa_lab.cli.export import export
 from jqa_lab.cli.init import init
@@ -25,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, init, check, run, resume, show, replay, export, report):
+for command in (demo, init, check, run, resume, show, replay, export, report, calibrate, emulate):
     app.command()(command)
 
 

@@ -11,4 +11,11 @@ NewSession = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="SESSION", help="The session file to create. Left out, a new one in runs/."),
 ]
+HiddenUnitary = Annotated[
+    Path | None, typer.Option("--unitary", metavar="FILE", help="Hide this matrix in it, instead of a random one.")
+]
+NearestUnitary = Annotated[
+    bool, typer.Option("--nearest-unitary", help="Take the unitary nearest to that matrix, however far it is.")
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Seeds all that is random in the simulation.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]

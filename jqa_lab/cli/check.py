@@ -16,12 +16,9 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
     out = terminal.out
     configuration = load_configuration(config)
     with configuration.open_devices() as devices:
-        dimension, forecast, untested = check_readiness(devices, configuration.algorithm)
+        dimension, forecast, untested, warnings = check_readiness(devices, configuration.algorithm)
     drivers = [entry.driver for entry in configuration.devices]
     shots, circuits, seconds = round(forecast.shots), round(forecast.circuits), forecast.seconds or None
-    warnings = []
-    if shots >= (budget := configuration.algorithm.max_shots):
-        warnings.append(f"max_shots is {budget}, so the run will probably end short of its target.")
     if as_json:
         estimate = {"shots": shots, "circuits": circuits, "seconds": seconds}
         out.say_json(

@@ -1,35 +1,52 @@
 """`jqa demo`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from jqa_lab.cli.arguments import AsJson, NewSession
-from jqa_lab.cli.kinds import KINDS, known_kind
+from jqa_lab.cli.arguments import AsJson, HiddenUnitary, NearestUnitary, NewSession, Seed
+from jqa_lab.cli.exits import Exit
+from jqa_lab.cli.kinds import KINDS, known_kind, unknown_keys
 
 
 def demo(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=f"What to simulate: {', '.join(KINDS)}.")] = "mock",
-    unitary: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Hide this matrix in it, instead of a random one.")
-    ] = None,
-    nearest_unitary: Annotated[
-        bool, typer.Option("--nearest-unitary", help="Take the unitary nearest to that matrix, however far it is.")
+    unitary: HiddenUnitary = None,
+    nearest_unitary: NearestUnitary = False,
+    seed: Seed = 1,
+    no_calibration: Annotated[
+        bool, typer.Option("--no-calibration", help="Run an emulated bench on its nominal values, to compare.")
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the random matrix and the shot noise.")] = 1,
     output: NewSession = None,
     as_json: AsJson = False,
 ) -> None:
-    """Do a whole run on a simulated bench, with nothing to set up."""
+    """Do the whole job on a simulated bench, with nothing to set up."""
     from jqa_lab.cli.diagonalization import diagonalize_and_print
     from jqa_lab.configuration import Configuration
+    from jqa_lab.run import default_path, refuse_to_overwrite
 
-    if nearest_unitary and unitary is None:
-        raise typer.BadParameter("--nearest-unitary goes with --unitary FILE.")
     bench = KINDS[known_kind(kind)]
+    path = output or default_path("demo")
+    refuse_to_overwrite(path)
     notes = f"This is a simulation of {bench.simulation}, seed {seed}. No hardware is involved."
-    unknown = {"file": unitary, "nearest_unitary": nearest_unitary} if unitary else None
-    with bench.demo(unknown, seed) as keys:
-        configuration = Configuration.from_mapping({**keys, "notes": notes})
-        raise typer.Exit(diagonalize_and_print(configuration, output, as_json=as_json, is_demo=True))
+    if bench.emulator is None:
+        hidden = {
+            "dimension": None if unitary else bench.dimension,
+            "unknown": unknown_keys(unitary, nearest_unitary, seed),
+        }
+        configuration = Configuration.from_mapping(
+            {"device": {"driver": "mock", "seed": seed, **hidden}, "notes": notes}
+        )
+        raise typer.Exit(diagonalize_and_print(configuration, path, as_json=as_json, in_slow_motion=True))
+
+    from jqa_lab.cli import calibration
+
+    with bench.emulate(unitary, nearest_unitary, seed) as emulation:
+        folder = path.absolute().with_name(f"{path.stem}-calibration")
+        device = emulation.device | {"calibrations": None if no_calibration else folder}
+        configuration = Configuration.from_mapping({"device": device, "algorithm": bench.algorithm, "notes": notes})
+        if not no_calibration:
+            outcome = calibration.attend(configuration, default_path("log", folder))
+            if outcome.result.status != "converged":
+                raise typer.Exit(calibration.print_outcome(outcome, as_json=as_json) or Exit.FAILED)
+        raise typer.Exit(diagonalize_and_print(configuration, path, as_json=as_json))

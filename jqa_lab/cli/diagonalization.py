@@ -10,7 +10,7 @@ from jqa_lab.cli.printout import print_result
 from jqa_lab.cli.progress import progress_display
 from jqa_lab.configuration import Configuration
 from jqa_lab.control import Control
-from jqa_lab.run import Attendance, default_path, start
+from jqa_lab.run import Attendance, start
 from jqa_sessions.history import History
 from jqa_sessions.records import Record, Step
 from jqa_sessions.result import Result
@@ -20,10 +20,9 @@ DEMO_SLOWED_STEPS = 48
 
 
 def diagonalize_and_print(
-    configuration: Configuration, output: Path | None, *, as_json: bool, is_demo: bool = False
+    configuration: Configuration, path: Path, *, as_json: bool, in_slow_motion: bool = False
 ) -> Exit:
-    path = output or default_path("demo" if is_demo else "run")
-    linger = [_slow_motion()] if is_demo and terminal.err.is_terminal else []
+    linger = [_slow_motion()] if in_slow_motion and terminal.err.is_terminal else []
 
     def run(attendance: Attendance) -> Result:
         attendance = Attendance(attendance.control, [*attendance.displays, *linger])

@@ -16,17 +16,15 @@ def init(
     """Write a commented starter configuration."""
     from importlib.resources import files
 
-    from jqa_drivers.errors import InputError
+    from jqa_sessions.destination import new_file
 
-    name = f"{known_kind(kind)}.yaml"
-    template = files("jqa_lab").joinpath("templates", name).read_text(encoding="utf-8")
-    file = file or Path(name)
-    try:
-        stream = file.open("x", encoding="utf-8")
-    except FileExistsError:
-        raise InputError(f"{file} already exists, and is never overwritten. Choose another name.") from None
-    except OSError as error:
-        raise InputError(f"Cannot create {file}: {error.strerror}. Choose another folder or name.") from None
-    with stream:
-        stream.write(template)
-    terminal.err.say(f"Wrote {file}. Edit it, test it with `jqa check`, then start it with `jqa run`.")
+    kind = known_kind(kind)
+    file = file or Path(f"{kind}.yaml")
+    # A companion that is already there may have been adapted, and is kept.
+    companions = {template: file.with_name(name) for template, name in KINDS[kind].companions.items()}
+    wanted = {f"{kind}.yaml": file} | {template: path for template, path in companions.items() if not path.exists()}
+    for template, path in wanted.items():
+        with new_file(path) as scratch:
+            scratch.write_text(files("jqa_lab").joinpath("templates", template).read_text("utf-8"), encoding="utf-8")
+    written = " and ".join(map(str, wanted.values()))
+    terminal.err.say(f"Wrote {written}. Edit, test with `jqa check {file}`, then start with `jqa run {file}`.")

@@ -1,4 +1,4 @@
-"""Noticing the Enter key without ever waiting for it."""
+"""Noticing what is typed without ever waiting for it."""
 
 import os
 import sys
@@ -8,33 +8,37 @@ if sys.platform == "win32":
 
     ECHOES = False
 
-    def _presses() -> int:
-        count = 0
+    def _typed() -> str:
+        text = ""
         while msvcrt.kbhit():
-            count += msvcrt.getwch() == "\r"
-        return count
+            text += msvcrt.getwche()
+        return text.replace("\r", "\n")
 
 else:
     import select
 
     ECHOES = True
-    """Whether each press has moved the cursor down a line."""
+    """Whether each press of Enter has moved the cursor down a line."""
 
-    def _presses() -> int:
+    def _typed() -> str:
         keyboard = sys.stdin.fileno()
         # A background job that reads its terminal is suspended, and the run with it.
         if os.tcgetpgrp(keyboard) != os.getpgrp() or not select.select([keyboard], [], [], 0)[0]:
-            return 0
-        return os.read(keyboard, 1024).count(b"\n")
+            return ""
+        return os.read(keyboard, 1024).decode(errors="replace")
 
 
 def is_present() -> bool:
     return sys.stdin is not None and sys.stdin.isatty()
 
 
-def enter_presses() -> int:
-    """How often Enter has been pressed since the last call."""
+def typed() -> str:
+    """Since the last call."""
     try:
-        return _presses() if is_present() else 0
+        return _typed() if is_present() else ""
     except OSError:  # the terminal has gone
-        return 0
+        return ""
+
+
+def enter_presses() -> int:
+    return typed().count("\n")

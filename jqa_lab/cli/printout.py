@@ -18,16 +18,14 @@ def print_result(result: Result, session: Path, notes: str, *, as_json: bool) ->
     if as_json:
         out.say_json({**result.to_json(), "session": str(session.absolute())})
         return
-    out.say(summary.VERDICTS[result.status], f"bold {_COLOURS[Exit.after(result.status)]}")
-    if result.message:
-        out.say(result.message)
+    out.say(summary.verdict(result), f"bold {_COLOURS[Exit.after(result.status)]}")
     for label, value in summary.result_figures(result).items():
         out.say(f"{label}: {value}")
     if eigenphases := summary.eigenphase_table(result):
-        _print_table(eigenphases)
+        print_table(eigenphases)
     if eigenvectors := summary.eigenvector_table(result):
         if _width(eigenvectors) <= out.width:
-            _print_table(eigenvectors)
+            print_table(eigenvectors)
         else:
             out.say("The eigenvectors are too wide to print here: `jqa show SESSION --json` gives them.", "dim")
     out.say()
@@ -42,7 +40,7 @@ def _width(table: summary.Table) -> int:
     return sum(max(map(len, column)) + 3 for column in zip(table.headings, *table.rows, strict=True))
 
 
-def _print_table(table: summary.Table) -> None:
+def print_table(table: summary.Table) -> None:
     out = terminal.out
     columns = (Column(out.legible(heading), justify="right", overflow="fold") for heading in table.headings)
     drawn = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)

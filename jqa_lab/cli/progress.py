@@ -15,7 +15,7 @@ from rich.text import Text
 
 from jqa_lab.cli import keyboard, terminal
 from jqa_lab.control import Control
-from jqa_sessions.history import History
+from jqa_sessions.history import CALIBRATION, History
 from jqa_sessions.records import Notice, Record, Start, Tau
 from jqa_sessions.summary import Progress, progress_of
 
@@ -27,22 +27,22 @@ QUIET_SECONDS = 60.0
 @contextmanager
 def progress_display(
     heading: Sequence[str], control: Control, past: History | None = None, *, is_replay: bool = False
-) -> Iterator[Callable[[Record], None]]:
+) -> Iterator["Log"]:
     """Gives a function to call with each record. Nothing is printed before the first, so a refusal stands alone."""
     if not terminal.err.is_terminal or terminal.err.is_dumb_terminal:
-        yield _Log(heading, terminal.err.say, QUIET_SECONDS, past).add
+        yield Log(heading, terminal.err.say, QUIET_SECONDS, past)
         return
     control.attended = keyboard.is_present()
     screen = _Screen(heading, control, past, is_replay)
     screen.start()
     try:
-        yield screen.log.add
+        yield screen.log
     finally:
         screen.ended.set()
         screen.join()
 
 
-class _Log:
+class Log:
     """Turns records into the lines that are worth keeping."""
 
     def __init__(
@@ -50,21 +50,22 @@ class _Log:
     ) -> None:
         self._past = past
         self.history: History | None = None
-        self._heading, self._say, self._quiet_seconds = heading, say, quiet_seconds
+        self._heading, self.say, self._quiet_seconds = heading, say, quiet_seconds
         self._last_line = 0.0
 
-    def add(self, record: Record) -> None:
+    def __call__(self, record: Record) -> None:
         if self.history is None:
             assert isinstance(record, Start)
             self.history, self._last_line = self._past or History(len(record.frame)), record.time
-            for line in (*self._heading, f"{len(record.frame)} levels, target τ {record.target_tau:g}"):
-                self._say(line, None)
+            target = "" if record.strategy == CALIBRATION else f", target τ {record.target_tau:g}"
+            for line in (*self._heading, f"{len(record.frame)} levels{target}"):
+                self.say(line, None)
         self.history.add(record)
         if isinstance(record, Notice):
-            self._say(f"Warning: {record.text}", "yellow")
+            self.say(f"Warning: {record.text}", "yellow")
         elif isinstance(record, Tau) or record.time - self._last_line >= self._quiet_seconds:
             self._last_line = record.time
-            self._say(_line(progress_of(self.history), leave_out="shots/s"), None)
+            self.say(_line(progress_of(self.history), leave_out="shots/s"), None)
 
 
 class _Screen(threading.Thread):
@@ -74,7 +75,7 @@ class _Screen(threading.Thread):
         super().__init__(name="progress", daemon=True)
         self.ended = threading.Event()
         self._lines: deque[tuple[str, str | None]] = deque()
-        self.log = _Log(heading, lambda text, style: self._lines.append((text, style)), math.inf, past)
+        self.log = Log(heading, lambda text, style: self._lines.append((text, style)), math.inf, past)
         self._control = control
         self._ending = "Ctrl-C stops watching." if is_replay else "Ctrl-C ends the run and keeps its shots."
 
@@ -105,6 +106,8 @@ class _Screen(threading.Thread):
 
     def _status(self, history: History) -> RenderableType:
         progress, legible = progress_of(history), terminal.err.legible
+        if progress.target_tau is None:
+            return Group(Text(), Text(legible(_line(progress)), "bold"), self._prompt())
         gauge = Table.grid(padding=(0, 1))
         gauge.add_row(
             legible(f"τ  {history.dimension}"),

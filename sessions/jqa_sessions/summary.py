@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from jqa_drivers.arrays import Reals
-from jqa_sessions.history import History
+from jqa_sessions.history import CALIBRATION, History
 from jqa_sessions.records import Skip, Status
 from jqa_sessions.result import ENERGY_CAVEAT, Result
 
@@ -27,6 +27,7 @@ class Progress:
     tau_error: float | None
     """None while `tau` is only the running estimate between two measurements."""
     target_tau: float | None
+    """None for a calibration, which has no sweeps."""
     skipped: int
     """Pairs passed over in this sweep."""
     shots: int
@@ -40,7 +41,8 @@ class Progress:
         figures = {"sweep": str(self.sweep)}
         if self.tau is not None:
             figures["τ"] = f"about {self.tau:.2g}" if self.tau_error is None else with_error(self.tau, self.tau_error)
-        figures |= {"pairs skipped": str(self.skipped), "shots": f"{self.shots:,}"}
+        figures["pairs skipped"] = str(self.skipped)
+        figures = (figures if self.target_tau else {}) | {"shots": f"{self.shots:,}"}
         if self.shots_per_second:
             figures["shots/s"] = f"{self.shots_per_second:,.{0 if self.shots_per_second >= 10 else 2}f}"
         if self.seconds_left is not None:
@@ -63,12 +65,21 @@ def progress_of(history: History) -> Progress:
         sweep=history.sweep.sweep if history.sweep else 0,
         tau=measured.tau if measured else history.tau,
         tau_error=measured.tau_error if measured else None,
-        target_tau=history.start.target_tau if history.start else None,
+        target_tau=history.start.target_tau if history.start and history.start.strategy != CALIBRATION else None,
         skipped=len({(move.p, move.q) for move in history.moves if isinstance(move, Skip)}),
         shots=history.shots,
         seconds=history.seconds,
         shots_per_second=rate,
         seconds_left=shots_left / rate if rate and 0 < shots_left < math.inf else None,
+    )
+
+
+def verdict(result: Result) -> str:
+    """How the run ended, in a sentence or two."""
+    return (
+        f"{result.status.replace('_', ' ').capitalize()}. {result.message}"
+        if result.message
+        else VERDICTS[result.status]
     )
 
 

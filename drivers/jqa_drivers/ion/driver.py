@@ -37,14 +37,14 @@ class Ion(CalibratedDevice):
         *batch, shine = self._back_end.counts([*programs, probe])
         if shine.mean() < 0.75 * thresholds[-1]:
             raise OperatorNeeded(
-                f"The ion is lost: level 0 gives {shine.mean():.1f} photons, against a threshold of {thresholds[-1]:g}. "
+                f"The ion is lost: level 0 gives {shine.mean():.1f} photons, and {thresholds[-1]:g} are bright. "
                 "Load an ion, or check the detection light."
             )
         for circuit, program, threshold, counts in zip(circuits, programs, thresholds, batch, strict=True):
             if counts.shape != (program.shots, program.windows):
                 raise DeviceError(f"{counts.shape} counts came for {program.shots} shots of {program.windows} windows.")
             all_dark = LOST if len(circuit.read) == self.dimension else UNWATCHED
-            herald = self.settings.readout.herald
+            herald = program.windows > len(circuit.read)
             yield Readings(first_bright(counts, threshold, circuit.read, herald=herald, all_dark=all_dark), counts)
 
     def line_cost(self, pair: Pair) -> float:

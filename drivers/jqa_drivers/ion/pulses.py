@@ -2,7 +2,7 @@
 
 A resonant tone cos(ωt + θ) on the line to level k gives H = (Ω/2)(e^{-iθ}|k><0| + h.c.), so a rotation by φ is a
 pulse of area 2φ. The bench's numbers are named `frequency_mhz.K`, `pi_time_us.K` and `threshold`; the knob `wait_us`
-puts a wait where M would be.
+puts a wait where M would be, and the knob `herald` can turn the herald off.
 """
 
 import math
@@ -18,9 +18,9 @@ TRANSFER = math.pi / 2
 
 
 def nominal_values(settings: IonSettings) -> dict[str, float]:
-    values = {"threshold": float(settings.readout.threshold)}
+    values = {"threshold": float(settings.readout.threshold), "window_us": settings.readout.window_us}
     for line in settings.lines:
-        values |= {f"{key}.{line.level}": getattr(line, key) for key in ("frequency_mhz", "pi_time_us")}
+        values |= {f"{key}.{line.level}": getattr(line, key) for key in ("frequency_mhz", "pi_time_us", "amplitude")}
     return values
 
 
@@ -28,12 +28,12 @@ def program_of(circuit: Circuit, settings: IonSettings, values: Mapping[str, flo
     values = {**values, **dict(circuit.knobs)}
     shot = _Shot(settings, values)
     shelf = circuit.start or min(settings.lines, key=lambda line: line.pi_time_us).level
-    if settings.readout.herald:
+    if herald := bool(values.get("herald", settings.readout.herald)):
         shot.transfer(shelf)
         shot.detect()
     first = len(shot.events)
     # After a herald the ion is on the shelf, and otherwise in level 0.
-    if bool(circuit.start) != settings.readout.herald:
+    if bool(circuit.start) != herald:
         shot.transfer(shelf)
     for pulse in circuit.before:
         shot.rotate(pulse)

@@ -1,0 +1,74 @@
+"""Calibrations on the command line: one in progress, its outcome, and the history."""
+
+import math
+from pathlib import Path
+
+from jqa_calibration import history
+from jqa_drivers.calibration_file import Fit, numbered, read_calibration
+from jqa_drivers.errors import InputError
+from jqa_lab.calibrating import Outcome, calibrate
+from jqa_lab.cli import terminal
+from jqa_lab.cli.exits import Exit
+from jqa_lab.cli.printout import print_table
+from jqa_lab.cli.progress import progress_display
+from jqa_lab.configuration import Configuration
+from jqa_lab.control import Control
+from jqa_lab.run import Attendance
+from jqa_sessions.summary import Table, duration, with_error
+
+
+def attend(configuration: Configuration, log: Path) -> Outcome:
+    control = Control()
+    with progress_display([f"Calibrating. Recording to {log}"], control) as display:
+        return calibrate(configuration, log, Attendance(control, [display]), lambda fit: display.say(_line(fit), None))
+
+
+def print_outcome(outcome: Outcome, *, as_json: bool) -> Exit:
+    result = outcome.result
+    status = Exit.SHORT if result.status == "failed" and outcome.file else Exit.after(result.status)
+    if as_json:
+        found = outcome.calibration.model_dump(include={"values", "errors", "session"})
+        file = outcome.file and str(outcome.file)
+        terminal.out.say_json({"in_use": status is Exit.DONE, "message": result.message, "file": file, **found})
+    report = terminal.out if status is Exit.DONE and not as_json else terminal.err
+    report.say(result.message, "bold green" if status is Exit.DONE else "red")
+    if status is Exit.SHORT and outcome.file:
+        report.say(f"The scans and their fits are in {outcome.file}, which jqa-gui can show.")
+    return status
+
+
+def print_history(folder: Path, roll_back: int | None, *, as_json: bool) -> None:
+    if roll_back is not None:
+        history.roll_back(folder, roll_back)
+    files, rows = numbered(folder), []
+    for number, path in files.items():
+        try:
+            entry = read_calibration(path)
+        except InputError:
+            rows.append([str(number), "", "", "cannot be read", path.name])
+            continue
+        remarks = ["in use"] * (number == max(files)) + [f"restores {entry.restores}"] * (entry.restores is not None)
+        age = duration(max(entry.age_hours, 0) * 3600)
+        rows.append([str(number), f"{entry.taken:%Y-%m-%d %H:%M} UTC", age, ", ".join(remarks), path.name])
+    _print(Table(["Number", "Taken", "Age", "Remarks", "File"], rows, [f"{len(rows)} in {folder}"]), as_json)
+
+
+def print_comparison(folder: Path, old: int, new: int, *, as_json: bool) -> None:
+    rows = [
+        [name, f"{was:.10g}", f"{now:.10g}", with_error(now - was, 0.0 if math.isnan(error + now + was) else error)]
+        for name, was, now, error in history.compare(history.read(folder, old), history.read(folder, new))
+    ]
+    _print(Table(["Name", "Old", "New", "Change"], rows, []), as_json)
+
+
+def _print(table: Table, as_json: bool) -> None:
+    if as_json:
+        keys = [heading.lower() for heading in table.headings]
+        terminal.out.say_json({"rows": [dict(zip(keys, row, strict=True)) for row in table.rows]})
+    else:
+        print_table(table)
+
+
+def _line(fit: Fit) -> str:
+    found = "  ".join(f"{name} {with_error(value, fit.errors.get(name, 0.0))}" for name, value in fit.values.items())
+    return f"{fit.subject}, {fit.kind}: {fit.problem or found}"

@@ -1,0 +1,73 @@
+"""`jqa emulate`"""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jqa_lab.cli import keyboard, terminal
+from jqa_lab.cli.arguments import HiddenUnitary, NearestUnitary, Seed
+from jqa_lab.cli.kinds import EMULATED, KINDS, known_kind
+
+if TYPE_CHECKING:
+    from jqa_drivers.emulators.emulation import Emulation
+
+
+def emulate(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"The bench: {', '.join(EMULATED)}.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The configuration to write. Left out, emulated-KIND.yaml."
+        ),
+    ] = None,
+    unitary: HiddenUnitary = None,
+    nearest_unitary: NearestUnitary = False,
+    seed: Seed = 1,
+) -> None:
+    """Serve emulated instruments on loopback, and write the configuration that reaches them.
+
+    They serve until Ctrl-C. Type the name of a fault to make it happen.
+    """
+    from jqa_drivers.files.yaml_file import dump_yaml
+    from jqa_lab.control import Control, abort_on_signals
+    from jqa_sessions.destination import new_file
+
+    kind = known_kind(kind, EMULATED)
+    bench, file, control = KINDS[kind], output or Path(f"emulated-{kind}.yaml"), Control()
+    with bench.emulate(unitary, nearest_unitary, seed) as emulation, abort_on_signals(control):
+        device = emulation.device | {"calibrations": f"{file.stem}-calibrations"}
+        notes = f"An emulation of {bench.simulation}, seed {seed}. No hardware is involved."
+        text = "# Reaches the emulators of `jqa emulate`, for as long as that runs.\n" + dump_yaml(
+            {"device": device, "algorithm": dict(bench.algorithm), "notes": notes}
+        )
+        with new_file(file) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+        try:
+            terminal.out.say(f"Emulating {bench.simulation}. Wrote {file}. In another terminal, run:")
+            terminal.out.say(f"  jqa calibrate {file}\n  jqa run {file}")
+            terminal.out.say(
+                f"Ctrl-C stops. Or type one of: {', '.join([*emulation.faults.names, *emulation.actions])}."
+            )
+            line = ""
+            while not control.aborted:
+                control.wait(0.1)
+                *entered, line = (line + keyboard.typed()).split("\n")
+                _obey(emulation, " ".join(entered).lower().split())
+        finally:
+            with suppress(OSError):  # its ports are dead now; but a file that was edited is the user's
+                if file.read_text(encoding="utf-8", errors="replace") == text:
+                    file.unlink()
+
+
+def _obey(emulation: "Emulation", words: list[str]) -> None:
+    for word in words:
+        if word in emulation.actions:
+            emulation.actions[word]()
+            terminal.out.say("Done.")
+        elif word in emulation.faults.names:
+            emulation.faults.inject(word)
+            terminal.out.say("That will happen at the next chance.")
+        else:
+            terminal.out.say(f"'{word}' is no fault or action of this bench.")
