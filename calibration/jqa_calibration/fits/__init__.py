@@ -1,1 +1,8 @@
-"""Fits of scans, each with errors and a verdict. They need no starting values."""
+"""Fits that need no starting values. Each gives errors and a verdict."""
+
+from jqa_calibration.fits.line import fit_line
+from jqa_calibration.fits.rabi import fit_rabi
+from jqa_calibration.fits.ramsey import fit_ramsey
+from jqa_calibration.fits.readout import fit_readout
+
+__all__ = ["fit_line", "fit_rabi", "fit_ramsey", "fit_readout"]
