@@ -1,0 +1,79 @@
+"""The window's end of a job. Not a QProcess, which kills its child when destroyed: a run must end in order."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from queue import SimpleQueue
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    """A key of `jqa_gui.jobs.JOBS`."""
+    arguments: dict[str, Any]
+
+
+class Child:
+    """Threads serve the pipes and set plain attributes, for a timer to read. No call here waits."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.has_started = False
+        """Whether the job's session is on disk."""
+        self.is_paused = False
+        self.is_aborting = False
+        self._answer: dict[str, Any] | None = None
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "jqa_gui.jobs"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+        self._lines: SimpleQueue[str | None] = SimpleQueue()
+        self._lines.put(json.dumps({"name": job.name, "arguments": job.arguments}))
+        threading.Thread(target=self._speak, name="jqa-orders", daemon=True).start()
+        self._listener = threading.Thread(target=self._listen, name="jqa-answers", daemon=True)
+        self._listener.start()
+
+    @property
+    def answer(self) -> dict[str, Any] | None:
+        """None until the process has ended. A job that was refused, or crashed, has the key `error`."""
+        if (code := self._process.poll()) is None:
+            return None
+        self._lines.put(None)
+        self._listener.join(0.05)  # a process that a driver forked can hold the pipe open for ever
+        return self._answer or {
+            "error": f"The process of the {self.job.name} ended unexpectedly (status {code}). "
+            "Check that the bench is safe. What a session had recorded is kept, and it can be resumed."
+        }
+
+    def send(self, command: Literal["pause", "proceed", "abort"]) -> None:
+        self.is_aborting |= command == "abort"
+        self._lines.put(command)
+
+    def kill(self) -> None:
+        """The last resort, for a driver that hangs. The session survives; the device is not made safe."""
+        self._process.kill()
+
+    def _speak(self) -> None:
+        assert self._process.stdin
+        with suppress(OSError), self._process.stdin as pipe:
+            while (line := self._lines.get()) is not None:
+                pipe.write(f"{line}\n".encode())
+                pipe.flush()
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as pipe:
+            for line in pipe:
+                with suppress(ValueError, AttributeError):  # printed before the child had made its pipes private
+                    news = json.loads(line)
+                    self.has_started = news.get("started", self.has_started)
+                    self.is_paused = news.get("paused", self.is_paused)
+                    self._answer = news.get("answer", self._answer)

@@ -1,0 +1,38 @@
+"""`jqa-gui`. Qt is imported late, so that a machine that lacks its libraries is told which to install."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from jqa_drivers.errors import InputError, JqaError
+from jqa_gui.prerequisites import application
+from jqa_lab.cli import terminal
+from jqa_lab.cli.exits import Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Open the window, and exit when it closes."""
+    terminal.tolerate_any_encoding()
+    parser = argparse.ArgumentParser(
+        prog="jqa-gui", description="Run, watch and replay diagonalizations. With no file, it offers a simulated qudit."
+    )
+    parser.add_argument(
+        "file", nargs="?", type=Path, metavar="CONFIG|SESSION", help="settings to run, or a session to replay or follow"
+    )
+    parser.add_argument(
+        "--screenshot", type=Path, metavar="FILE.png", help="save the window's picture and exit; needs no display"
+    )
+    given = parser.parse_args(arguments)
+    try:
+        app = application(needs_display=given.screenshot is None)
+        from jqa_gui import launch
+
+        if given.screenshot is None:
+            launch.attend(app, given.file)
+        else:
+            launch.photograph(app, given.file, given.screenshot)
+    except JqaError as error:
+        terminal.err.say(f"Error: {error}", "red")
+        sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.FAILED)
+    sys.exit(Exit.DONE)

@@ -1,0 +1,100 @@
+"""A session file, folded for the views: the window's own run, one of the command line, or an old one.
+
+The work is done a few milliseconds at a time. A thread would not help: decoding holds the GIL, which painting needs.
+"""
+
+import time
+from collections.abc import Generator
+from pathlib import Path
+
+from jqa_drivers.errors import InputError
+from jqa_gui.model import RunModel
+from jqa_gui.tape import Tape
+from jqa_sessions.origin import Origin
+from jqa_sessions.records import Acquisition
+from jqa_sessions.session import Session
+
+POLL_SECONDS = 0.25
+ATTEMPTS = 3
+"""A read can fail once for no lasting reason, since a run that ends or resumes replaces its file."""
+
+
+class Feed:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.session = Session(path)
+        self.is_simulated = Origin.of(self.session).simulated
+        self.latest = RunModel(self.session.dimension)
+        """The run as it stands now. Its memory is bounded."""
+        self.length = 0
+        """The number of moments read so far. Every record but a circuit is one."""
+        self.position: int | None = None
+        """How many moments to show. None stays at the end, however that moves."""
+        self.is_running = self.session.is_running
+        self.has_caught_up = False
+        self._tape: Tape | None = None
+        self._failures = 0
+        self._work = self._read()
+
+    @property
+    def model(self) -> RunModel | None:
+        """The run at `position`, or None while that is being sought."""
+        if self.position is None:
+            return self.latest
+        return self._tape.model if self._tape and self._tape.position == self.position else None
+
+    def seek(self, position: int) -> None:
+        self.position = None if position >= self.length else max(position, 1)
+
+    def advance(self, seconds: float) -> None:
+        """Work for about this long at most. Raises `InputError` if the file stays unreadable."""
+        end = time.perf_counter() + seconds
+        try:
+            while next(self._work) and time.perf_counter() < end:
+                pass
+        except InputError:
+            self._failures += 1
+            if self._failures == ATTEMPTS:
+                raise
+            self._work = self._read_again()
+
+    def close(self) -> None:
+        self._work.close()
+
+    def _read(self) -> Generator[bool, None, None]:
+        """Yields whether there is more to do at once. It alone opens the file, so that is never open twice."""
+        records, stamp = self.session.records(circuits=False), None
+        while True:
+            for record in records:
+                self.latest.add(record)
+                self.length += not isinstance(record, Acquisition)
+                yield True
+            self.has_caught_up, self._failures = True, 0
+            due = time.monotonic() + POLL_SECONDS
+            while time.monotonic() < due:
+                if self.model is None and self.position is not None:
+                    self._tape = self._tape or Tape(self.path)
+                    yield from self._tape.wind(self.position)
+                yield False
+            # Asked before the reading, so that the last records of a run that ends meanwhile are not missed.
+            is_running, (before, stamp) = self.session.is_running, (stamp, self._stamp())
+            if is_running or self.is_running or stamp != before:
+                records = self.session.refresh(circuits=False)
+                yield True
+            self.is_running, self.has_caught_up = is_running, self.has_caught_up and is_running >= self.is_running
+
+    def _read_again(self) -> Generator[bool, None, None]:
+        due = time.monotonic() + POLL_SECONDS
+        while time.monotonic() < due:
+            yield False
+        self.session = Session(self.path)
+        self.latest, self.length, self._tape = RunModel(self.session.dimension), 0, None
+        self.position, self.has_caught_up = None, False
+        yield from self._read()
+
+    def _stamp(self) -> tuple[int, int] | None:
+        try:
+            found = self.path.stat()
+        except OSError:
+            return None
+        return found.st_size, found.st_mtime_ns

@@ -1,0 +1,98 @@
+"""One key of a configuration, as a line of text. A spin box would round numbers, and read them by locale."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from types import NoneType
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QPalette, QWheelEvent
+from PySide6.QtWidgets import QComboBox, QLineEdit, QVBoxLayout, QWidget
+
+from jqa_drivers.errors import InputError
+from jqa_drivers.files.annotations import alternatives, as_meant, choices_of, fields_of
+from jqa_drivers.files.scalars import parse_scalar
+from jqa_drivers.files.yaml_file import MAX_YAML_BYTES, Document, Keys, parse_yaml
+from jqa_gui.text import plain_label, tooltip
+
+
+class Chooser(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling the form must not change a setting
+
+
+class Field(QWidget):
+    """Left empty, the key is left out, and its default shows in grey. `info` is None for a key that no model knows."""
+
+    edited = Signal()
+
+    def __init__(self, info: FieldInfo | None, value: Any, source: Document, keys: Keys) -> None:
+        super().__init__()
+        self._kinds = alternatives([info.annotation]) if info else []
+        self._is_text = {str, Path, NoneType} >= set(self._kinds) > set()
+        self.line = QLineEdit()
+        editor: QWidget = self.line
+        if choices := choices_of(self._kinds) + [True, False] * (bool in self._kinds):
+            editor = chooser = Chooser(editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
+            chooser.setLineEdit(self.line)
+            chooser.addItems([one_line(choice) for choice in choices])
+            chooser.setCurrentIndex(-1)
+        self.line.setMaxLength(MAX_YAML_BYTES)
+        if value is not None:
+            is_verbatim = self._is_text and isinstance(value, str)
+            self.line.setText(value if is_verbatim else one_line(value, source, keys))
+        self.line.setCursorPosition(0)
+        if info is not None:
+            self.line.setPlaceholderText("required" if info.is_required() else _default(info))
+            inner = ", ".join(dict(fields_of(self._kinds)))
+            self.setToolTip(tooltip((info.description or "") + (inner and f"\nWrite {{key: value}}, with: {inner}.")))
+        self.line.textChanged.connect(self.edited)
+        self.problem = plain_label(wraps=True)
+        self.problem.setForegroundRole(QPalette.ColorRole.BrightText)
+        self.problem.hide()
+        self.setFocusProxy(editor)
+        editor.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(2)
+        column.addWidget(editor)
+        column.addWidget(self.problem)
+
+    def value(self) -> Any:
+        """What the text would mean in a file; None if there is none."""
+        if not (text := self.line.text()).strip():
+            return None
+        if self._is_text:
+            return text
+        try:
+            parsed = parse_yaml(f"value: {text}", "this")
+        except InputError:
+            raise InputError("cannot be read. Check the brackets and quotes, as in {key: value} or [1, 2].") from None
+        return as_meant(parsed.data["value"], self._kinds, parsed.spelling_of, ("value",))
+
+    def complain(self, reason: str) -> None:
+        self.problem.setText(reason)
+        self.problem.setVisible(bool(reason))
+
+
+def one_line(value: Any, source: Document | None = None, keys: Keys = ()) -> str:
+    """`value` as a line of YAML, with its numbers spelt as they are in `source`."""
+    if isinstance(value, BaseModel):
+        value = value.model_dump(mode="json", exclude_unset=True)
+    if isinstance(value, Mapping):
+        items = (f"{one_line(key)}: {one_line(item, source, (*keys, key))}" for key, item in value.items())
+        return f"{{{', '.join(items)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(one_line(item, source, (*keys, n)) for n, item in enumerate(value))}]"
+    if isinstance(value, str):
+        is_bare = parse_scalar(value) == value and all(char.isalnum() or char in "._/" for char in value)
+        quoted = "'{}'".format(value.replace("'", "''")) if value.isprintable() else json.dumps(value)
+        return value if is_bare else quoted
+    return (source and source.spelling_of(keys)) or ("null" if value is None else str(value).lower())
+
+
+def _default(info: FieldInfo) -> str:
+    return "" if info.default is None or info.default_factory else one_line(info.default)

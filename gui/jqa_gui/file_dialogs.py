@@ -1,0 +1,84 @@
+"""The commands that ask for a file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QFileDialog
+
+from jqa_gui.child import Job
+from jqa_gui.views import View
+from jqa_sessions.destination import new_file
+
+if TYPE_CHECKING:
+    from jqa_gui.window import Window
+
+EXPORTS = {
+    "CSV table": ".csv",
+    "JSON": ".json",
+    "NumPy": ".npz",
+    "MATLAB": ".mat",
+    "DITQASM circuit": ".qasm",
+    "Compact session": ".h5",
+}
+
+
+def open_any(window: "Window") -> None:
+    kinds = "Sessions and configurations (*.h5 *.hdf5 *.yaml *.yml);;All files (*)"
+    if name := QFileDialog.getOpenFileName(window, "Open a session or a configuration", _folder(window), kinds)[0]:
+        window.open(Path(name))
+
+
+def overlay(window: "Window") -> None:
+    kinds = "Sessions (*.h5 *.hdf5);;All files (*)"
+    for name in QFileDialog.getOpenFileNames(window, "Lay sessions over the τ curve", _folder(window), kinds)[0]:
+        window.overlay(Path(name))
+
+
+def save_settings(window: "Window") -> None:
+    window.settings.configuration()  # faulty settings are refused before a name is asked for
+    offered = window.settings.file or Path("bench.yaml")
+    if path := _ask(window, "Save the configuration", offered, {"Configuration": ".yaml"}, may_replace=True):
+        window.settings.save(path)
+        window.banner.inform(f"Wrote {path}")
+
+
+def export(window: "Window") -> None:
+    _hand_on(window, "export", EXPORTS)
+
+
+def report(window: "Window") -> None:
+    _hand_on(window, "report", {"Page": ".html"})
+
+
+def save_plot(window: "Window", view: View) -> None:
+    stem = window.feed.path.stem if window.feed else "plot"
+    name = next(name for name, known in window.gallery.views.items() if known is view)
+    if path := _ask(window, "Save the plot", Path(_folder(window), f"{stem}-{name}.png"), {"Picture": ".png"}):
+        window.draw_now()
+        with new_file(path) as scratch:
+            view.save_png(scratch)
+        window.banner.inform(f"Wrote {path}")
+
+
+def _hand_on(window: "Window", job: str, kinds: dict[str, str]) -> None:
+    if window.feed is not None:
+        source = window.feed.path
+        if path := _ask(window, job.capitalize(), source.with_suffix(next(iter(kinds.values()))), kinds):
+            window.runner.send_on_errand(Job(job, {"source": str(source), "path": str(path)}))
+            window.banner.inform(f"Writing {path} …")
+
+
+def _ask(window: "Window", title: str, offered: Path, kinds: dict[str, str], may_replace: bool = False) -> Path | None:
+    """Unless `may_replace`, the dialog does not offer to overwrite, since the writer would refuse."""
+    suffixes = {f"{name} (*{suffix})": suffix for name, suffix in kinds.items()}
+    options = QFileDialog.Option(0) if may_replace else QFileDialog.Option.DontConfirmOverwrite
+    name, kind = QFileDialog.getSaveFileName(window, title, str(offered), ";;".join(suffixes), options=options)
+    if not name:
+        return None
+    completed = Path(name if Path(name).suffix else name + suffixes.get(kind, offered.suffix))
+    # The dialog has asked about the name as typed, not about the one with a suffix.
+    return Path(name) if may_replace and completed.exists() else completed
+
+
+def _folder(window: "Window") -> str:
+    return str(window.feed.path.parent if window.feed else Path.cwd())

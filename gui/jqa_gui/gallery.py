@@ -1,0 +1,99 @@
+"""The views, where each one goes, and drawing them without holding up the window."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QWidget
+
+from jqa_gui.model import RunModel
+from jqa_gui.views import CountsView, LogView, MapView, PhasesView, SearchView, TauView, VectorsView, View
+
+LEFT, RIGHT, BOTTOM = (
+    Qt.DockWidgetArea.LeftDockWidgetArea,
+    Qt.DockWidgetArea.RightDockWidgetArea,
+    Qt.DockWidgetArea.BottomDockWidgetArea,
+)
+
+
+class Place(NamedTuple):
+    area: Qt.DockWidgetArea
+    behind: str | None = None
+    """The dock with which it shares its room, as a tab."""
+
+
+DOCKS: dict[str, tuple[type[View], Place]] = {
+    "search": (SearchView, Place(BOTTOM)),
+    "map": (MapView, Place(BOTTOM)),
+    "counts": (CountsView, Place(BOTTOM)),
+    "log": (LogView, Place(BOTTOM, behind="counts")),
+    "phases": (PhasesView, Place(RIGHT)),
+    "vectors": (VectorsView, Place(RIGHT, behind="phases")),
+}
+
+
+class Gallery:
+    def __init__(self, window: QMainWindow, warn: Callable[[str], None]) -> None:
+        self._window, self._warn = window, warn
+        self.tau = TauView()
+        self.views: dict[str, View] = {"tau": self.tau}
+        self.docks: dict[str, QDockWidget] = {}
+        self._places: dict[str, Place] = {}
+        for name, (kind, place) in DOCKS.items():
+            self.views[name] = view = kind()
+            self.add_dock(name, view.title, view, place)
+        self._turns = deque(self.views.values())
+        self._drawn: dict[View, tuple[RunModel | None, int]] = {}
+        self._faulty: set[View] = set()
+
+    def add_dock(self, name: str, title: str, content: QWidget, place: Place) -> None:
+        self.docks[name] = dock = QDockWidget(title, self._window)
+        dock.setObjectName(name)
+        dock.setWidget(content)
+        self._places[name] = place
+
+    def arrange(self) -> None:
+        """The default layout."""
+        window = self._window
+        window.setCorner(Qt.Corner.BottomLeftCorner, LEFT)
+        for name, place in self._places.items():
+            dock = self.docks[name]
+            dock.setFloating(False)
+            window.addDockWidget(place.area, dock)
+            dock.show()
+            if place.behind:
+                window.tabifyDockWidget(self.docks[place.behind], dock)
+                self.docks[place.behind].raise_()
+        width, height = window.width(), window.height()
+        widths = {LEFT: 320, RIGHT: round(0.27 * width), BOTTOM: (width - 320) // 3}
+        front = {self.docks[name]: place.area for name, place in self._places.items() if not place.behind}
+        window.resizeDocks(list(front), [widths[area] for area in front.values()], Qt.Orientation.Horizontal)
+        below = [dock for dock, area in front.items() if area == BOTTOM]
+        window.resizeDocks(below, [round(0.36 * height)] * len(below), Qt.Orientation.Vertical)
+
+    def say(self, text: str) -> None:
+        for view in self.views.values():
+            if isinstance(view, LogView):
+                view.say(text)
+
+    def draw_next(self, model: RunModel | None) -> None:
+        """Draw one view that is in sight and out of date. Painting all in one turn of the event loop would stall it."""
+        for _ in self.views:
+            self._turns.rotate(-1)
+            if not self._turns[-1].visibleRegion().isEmpty() and self.draw(self._turns[-1], model):
+                return
+
+    def draw(self, view: View, model: RunModel | None) -> bool:
+        """Returns whether there was anything new."""
+        state = (model, model.revision if model else 0)
+        if self._drawn.get(view) == state:
+            return False
+        self._drawn[view] = state
+        try:
+            view.draw(model)
+        except Exception as error:
+            if view not in self._faulty:
+                self._faulty.add(view)
+                self._warn(f"The view “{view.title}” could not be drawn ({error!r}). The run is not affected.")
+        return True

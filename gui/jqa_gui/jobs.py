@@ -1,0 +1,126 @@
+"""The child process, which does all the window's work on benches and files. It imports no Qt.
+
+Its first line of input is a job, as JSON; later lines are `pause`, `proceed` or `abort`. When the input closes, as it
+does if the window dies, the job is aborted. It answers with one JSON object a line.
+"""
+
+import json
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+from jqa_drivers.errors import JqaError
+from jqa_lab.configuration import Configuration
+from jqa_lab.control import POLL_SECONDS, Control
+from jqa_lab.readiness import check_readiness
+from jqa_lab.resumption import resume
+from jqa_lab.run import Attendance, start
+from jqa_sessions.records import Record, Start
+from jqa_sessions.result import Result
+from jqa_sessions.session import Session
+
+Answer = dict[str, Any]
+
+
+def _run(attendance: Attendance, session: str, keys: dict[str, Any]) -> Answer:
+    bench = Configuration.from_mapping(keys)
+    return _ending(start(bench, bench.algorithm, Path(session), attendance, bench.notes))
+
+
+def _resume(attendance: Attendance, session: str, changes: dict[str, Any]) -> Answer:
+    return _ending(resume(Path(session), changes, attendance))
+
+
+def _check(_: Attendance, keys: dict[str, Any]) -> Answer:
+    bench = Configuration.from_mapping(keys)
+    with bench.open_devices() as devices:
+        readiness = check_readiness(devices, bench.algorithm)
+    cost = readiness.forecast
+    return {"shots": float(cost.shots), "seconds": float(cost.seconds), "untested": readiness.untested}
+
+
+def _export(_: Attendance, source: str, path: str) -> Answer:
+    from jqa_sessions.export import export
+
+    export(Session(source), Path(path))
+    return {"message": f"Wrote {path}"}
+
+
+def _report(_: Attendance, source: str, path: str) -> Answer:
+    from jqa_sessions.report import write_report
+
+    write_report(Session(source), Path(path))
+    return {"message": f"Wrote {path}"}
+
+
+JOBS: dict[str, Callable[..., Answer]] = {
+    "run": _run,
+    "resume": _resume,
+    "check": _check,
+    "export": _export,
+    "report": _report,
+}
+
+
+def _ending(result: Result) -> Answer:
+    return {"status": result.status, "message": result.message}
+
+
+def serve(orders: TextIO, answers: TextIO) -> None:
+    control, speaking = Control(attended=True), threading.Lock()
+
+    def tell(**news: object) -> None:
+        with speaking, suppress(OSError):  # the window has gone, and the job must still end in order
+            os.write(answers.fileno(), f"{json.dumps(news)}\n".encode())
+
+    def obey() -> None:
+        commands = {"pause": control.pause, "proceed": control.proceed, "abort": control.abort}
+        try:
+            for line in orders:
+                commands[line.strip()]()
+        finally:
+            control.abort()
+
+    def tell_of_pauses() -> None:
+        """The run also pauses itself, when the bench needs a person."""
+        told = False
+        while True:
+            if control.paused != told:
+                told = not told
+                tell(paused=told)
+            time.sleep(2 * POLL_SECONDS)
+
+    def tell_of_the_start(record: Record) -> None:
+        if isinstance(record, Start):
+            tell(started=True)
+
+    try:
+        job = json.loads(orders.readline())
+        for task in (obey, tell_of_pauses):
+            threading.Thread(target=task, daemon=True).start()
+        answer = JOBS[job["name"]](Attendance(control, [tell_of_the_start]), **job["arguments"])
+    except KeyboardInterrupt:
+        answer = {"error": "Interrupted."}
+    except (JqaError, OSError) as error:
+        answer = {"error": str(error)}
+    except Exception as error:
+        answer = {"error": f"A fault in jqa-lab itself: {error!r}. Please report it."}
+    tell(answer=answer)
+
+
+def _private_streams() -> tuple[TextIO, TextIO]:
+    """Move the two pipes out of reach of a driver that prints or asks for input, from Python or from C."""
+    orders, answers = os.fdopen(os.dup(0), encoding="ascii"), os.fdopen(os.dup(1), "w", encoding="ascii")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    os.dup2(2 if sys.stderr else nowhere, 1)
+    return orders, answers
+
+
+if __name__ == "__main__":
+    serve(*_private_streams())

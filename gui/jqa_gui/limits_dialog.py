@@ -1,0 +1,41 @@
+"""Asking for a new target or budget, without which a run that has reached its limits cannot go on."""
+
+from typing import Any
+
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QVBoxLayout, QWidget
+
+from jqa_drivers.files.schema import SettingsError, validate
+from jqa_drivers.files.yaml_file import Document
+from jqa_gui.form import Form, keys_of, show_problems
+from jqa_gui.text import plain_label
+from jqa_lab.settings import AlgorithmSettings
+
+LIMITS = ("target_tau", "max_shots", "max_sweeps")
+
+
+class LimitsDialog(QDialog):
+    def __init__(self, parent: QWidget, recorded: dict[str, Any]) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Resume")
+        self.changes: dict[str, Any] = {}
+        known = {key: keys_of(AlgorithmSettings)[key] for key in LIMITS}
+        self.form = Form(known, {key: recorded.get(key) for key in LIMITS}, Document({}, ""), ())
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        buttons.addButton("Resume", QDialogButtonBox.ButtonRole.AcceptRole).setDefault(True)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        column = QVBoxLayout(self)
+        column.addWidget(plain_label("This run has ended by itself. To go on, lower its target or raise its limits."))
+        column.addWidget(self.form)
+        column.addWidget(buttons)
+
+    def accept(self) -> None:
+        problems: dict[str, str] = {}
+        values = self.form.values(problems)
+        try:
+            self.changes = validate(AlgorithmSettings, values).model_dump(include=set(LIMITS))
+        except SettingsError as error:
+            problems |= error.problems
+        show_problems(self.form.fields, problems)
+        if not problems:
+            super().accept()

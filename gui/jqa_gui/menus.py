@@ -1,0 +1,146 @@
+"""Every command of the window, with its shortcut and its tooltip, and where it is offered."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QAction, QKeySequence, QPalette
+from PySide6.QtWidgets import QApplication, QBoxLayout, QMenu, QMessageBox, QSizePolicy, QToolButton
+
+from jqa_gui import file_dialogs as files
+from jqa_gui.icons import icon
+
+if TYPE_CHECKING:
+    from jqa_gui.window import Window
+
+ABSTRACT = (
+    "M is an operation on a qudit that nobody knows as a matrix. The Jacobi Qudit Algorithm finds the basis in which "
+    "it is diagonal, from measurements alone.\n\n"
+    "τ is the weight of M off its diagonal, and the run ends when τ is surely below the target.\n\n"
+    "A pivot is a pair of levels. Each step searches for the rotation of that pair that lowers τ most. A sweep visits "
+    "every pair, and then measures τ.\n\n"
+    "The basis at the end holds the eigenvectors. Interference between them then gives the eigenphases.\n\n"
+    "A session is the file that keeps every shot of a run. It can be replayed, resumed and exported."
+)
+
+
+class Menus:
+    def __init__(self, window: "Window") -> None:
+        self._window = window
+        self.actions: dict[str, QAction] = {}
+        self._shapes: dict[str, str] = {}
+        self._file_menu()
+        self._run_menu()
+        self._replay_menu()
+        self._view_menu()
+        self._begin("&Help")
+        explain = partial(QMessageBox.about, window, "What the window shows", ABSTRACT)
+        self._add("help", "&What the window shows", explain, "F1", "The method and its words, in brief")
+
+        bar = window.addToolBar("Toolbar")
+        bar.setObjectName("toolbar")
+        bar.setMovable(False)
+        bar.setIconSize(QSize(16, 16))
+        bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        for group in (("run", "pause", "resume", "abort"), ("open", "overlay"), ("export", "report")):
+            if bar.actions():
+                bar.addSeparator()
+            bar.addActions([self.actions[name] for name in group])
+        self._buttons(window.timeline.buttons, "first", "back", "play", "forward", "last")
+        self._buttons(window.settings.buttons, "check", "enqueue")
+        self._buttons(window.queue.buttons, "enqueue", "start_queue")
+
+    def enable(self, **states: bool) -> None:
+        for name, state in states.items():
+            self.actions[name].setEnabled(state)
+
+    def show_playing(self, is_playing: bool) -> None:
+        if self._shapes["play"] != (shape := "pause" if is_playing else "play"):
+            self._shapes["play"] = shape
+            self.paint_icons()
+
+    def paint_icons(self) -> None:
+        for name, shape in self._shapes.items():
+            self.actions[name].setIcon(icon(shape, QApplication.palette().color(QPalette.ColorRole.ButtonText)))
+
+    def _file_menu(self) -> None:
+        window, add = self._window, self._add
+        menu = self._begin("&File")
+        add("open", "&Open…", partial(files.open_any, window), "Ctrl+O", "Open a session or a configuration")
+        self.recent = menu.addMenu("Open &recent")
+        self.recent.aboutToShow.connect(self._list_recent)
+        add("save", "&Save configuration…", partial(files.save_settings, window), "Ctrl+S", "Save the settings")
+        menu.addSeparator()
+        add("export", "&Export…", partial(files.export, window), "Ctrl+E", "Write the result for another program")
+        add("report", "Re&port…", partial(files.report, window), "Ctrl+Shift+E", "Write a page for the lab book")
+        self._menu = menu.addMenu("Save p&lot as PNG")
+        for name, view in window.gallery.views.items():
+            keys = "Ctrl+Shift+S" * (name == "tau")
+            add(f"save_{name}", f"{view.title}…", partial(files.save_plot, window, view), keys, "Save its picture")
+        self._menu = menu
+        menu.addSeparator()
+        add("quit", "&Quit", window.close, "Ctrl+Q", "Close the window")
+
+    def _run_menu(self) -> None:
+        window, add = self._window, self._add
+        menu = self._begin("&Run")
+        add("run", "&Run", window.run, "F5", "Start a new run with these settings", "play")
+        add("pause", "&Pause", window.pause, "F6", "Hold the run after the present circuit", "pause")
+        add("resume", "Re&sume", window.resume, "F7", "Go on with a paused run, or the session shown", "forward")
+        add("abort", "&Abort", window.abort, "Shift+F5", "End the run. Every shot is kept, and it can resume", "stop")
+        menu.addSeparator()
+        add("check", "&Check", window.check, "Ctrl+K", "Test the driver with a few shots, and estimate the lab time")
+        add("enqueue", "Add to &queue", window.enqueue, "Ctrl+Return", "Queue a run with these settings")
+        add("start_queue", "S&tart queue", window.runner.run_next, "Ctrl+F5", "Do the waiting runs in turn")
+
+    def _replay_menu(self) -> None:
+        line, add = self._window.timeline, self._add
+        self._begin("Re&play")
+        add("play", "&Play or hold", line.play_or_hold, "Ctrl+P", "Play the session, or hold the replay", "play")
+        add("back", "Step &back", partial(line.step, -1), "Ctrl+Left", "One step back", "back")
+        add("forward", "Step &forward", partial(line.step, 1), "Ctrl+Right", "One step forward", "forward")
+        add("first", "To the &start", lambda: line.step(-line.position), "Ctrl+Home", "To the start", "first")
+        add("last", "To the &end", partial(line.step, 2**31), "Ctrl+End", "To the end, or the live run", "last")
+
+    def _view_menu(self) -> None:
+        window, add = self._window, self._add
+        menu = self._begin("&View")
+        add("overlay", "&Overlay…", partial(files.overlay, window), "Ctrl+L", "Lay earlier sessions over the τ curve")
+        add("clear", "&Clear overlays", window.clear_overlays, "Ctrl+Shift+L", "Show this session's curve alone")
+        menu.addSeparator()
+        menu.addActions([dock.toggleViewAction() for dock in window.gallery.docks.values()])
+        add("arrange", "&Reset layout", window.gallery.arrange, "", "Put every panel back in its first place")
+        menu.addSeparator()
+        add("dark", "&Dark theme", window.change_theme, "Ctrl+D", "For a darkened lab").setCheckable(True)
+
+    def _begin(self, title: str) -> QMenu:
+        self._menu = self._window.menuBar().addMenu(title)
+        self._menu.setToolTipsVisible(True)
+        return self._menu
+
+    def _add(self, name: str, text: str, do: Callable[[], object], keys: str, tip: str, shape: str = "") -> QAction:
+        self.actions[name] = action = QAction(text, self._window)
+        action.setShortcut(QKeySequence(keys))
+        action.setToolTip(f"{tip} ({keys})" if keys else tip)
+        action.triggered.connect(lambda: self._window.attempt(do))
+        self._menu.addAction(action)
+        if shape:
+            self._shapes[name] = shape
+        return action
+
+    def _buttons(self, row: QBoxLayout, *names: str) -> None:
+        for name in names:
+            button = QToolButton(autoRaise=name in self._shapes)
+            button.setDefaultAction(self.actions[name])
+            if name not in self._shapes:
+                button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+            row.addWidget(button)
+
+    def _list_recent(self) -> None:
+        self.recent.clear()
+        for path in self._window.preferences.recent():
+            self.recent.addAction(str(path).replace("&", "&&"), partial(self._window.open, Path(path)))
+        if self.recent.isEmpty():
+            self.recent.addAction("No runs yet").setEnabled(False)

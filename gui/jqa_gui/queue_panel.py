@@ -1,0 +1,76 @@
+"""The runs for the night, and how each one ended."""
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QHBoxLayout, QListWidget, QListWidgetItem, QPushButton, QVBoxLayout, QWidget
+
+from jqa_drivers.files.yaml_file import dump_yaml
+from jqa_gui.runner import Entry, Runner
+from jqa_gui.text import plain_label, tooltip
+from jqa_lab.configuration import Configuration
+
+
+class QueuePanel(QWidget):
+    chosen = Signal(object)
+    """The path of a session to open."""
+
+    def __init__(self, runner: Runner) -> None:
+        super().__init__()
+        self._runner = runner
+        self.list = QListWidget(wordWrap=True)
+        self.list.setAlternatingRowColors(True)
+        self.list.itemActivated.connect(self._open)
+        self.buttons, edits = QHBoxLayout(), QHBoxLayout()
+        self.earlier, self.remove = QPushButton("Move up"), QPushButton("Remove")
+        for button, slot in ((self.earlier, self._move_up), (self.remove, self._remove)):
+            button.clicked.connect(slot)
+            edits.addWidget(button)
+        self.list.currentRowChanged.connect(self._enable)
+        advice = "Waiting runs start in turn when a run ends, even if it failed. An abort holds them."
+        column = QVBoxLayout(self)
+        column.addWidget(plain_label(advice, wraps=True))
+        column.addWidget(self.list, 1)
+        column.addLayout(edits)
+        column.addLayout(self.buttons)
+        runner.queue_changed.connect(self._refill)
+        self._enable()
+
+    def add(self, configuration: Configuration, name: str) -> None:
+        device, settings = configuration.devices[0], configuration.algorithm
+        dimension = getattr(device.settings, "dimension", None)
+        parts = (
+            name,
+            device.driver,
+            dimension and f"d = {dimension}",
+            settings.pivoting,
+            f"τ < {settings.target_tau:g}",
+        )
+        self._runner.enqueue(Entry(configuration, ", ".join(filter(None, parts))))
+
+    def _refill(self) -> None:
+        row = self.list.currentRow()
+        self.list.clear()
+        for entry in self._runner.queue:
+            outcome = f"{entry.state}: {entry.session.name}" if entry.session else entry.state
+            item = QListWidgetItem(f"{entry.label}\n{outcome}", self.list)
+            item.setToolTip(tooltip(entry.message or dump_yaml(entry.configuration.resolved())))
+        self.list.setCurrentRow(min(row, self.list.count() - 1))
+        self._enable()
+
+    def _enable(self) -> None:
+        row, queue = self.list.currentRow(), self._runner.queue
+        self.remove.setEnabled(0 <= row < len(queue) and queue[row].state != "running")
+        self.earlier.setEnabled(0 < row < len(queue) and queue[row] in self._runner.waiting)
+
+    def _move_up(self) -> None:
+        row, queue = self.list.currentRow(), self._runner.queue
+        queue.insert(row - 1, queue.pop(row))
+        self.list.setCurrentRow(row - 1)
+        self._refill()
+
+    def _remove(self) -> None:
+        del self._runner.queue[self.list.currentRow()]
+        self._refill()
+
+    def _open(self, item: QListWidgetItem) -> None:
+        if session := self._runner.queue[self.list.row(item)].session:
+            self.chosen.emit(session)

@@ -1,0 +1,98 @@
+"""The bench does one job at a time. This holds that job, and the runs that wait for it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from jqa_gui.child import Child, Job
+from jqa_lab.configuration import Configuration
+from jqa_lab.run import default_path
+
+WAITING = "waiting"
+
+
+@dataclass(eq=False)
+class Entry:
+    """A run in the queue. It stays there when it has ended, to say how."""
+
+    configuration: Configuration
+    label: str
+    state: str = WAITING
+    message: str = ""
+    session: Path | None = None
+
+
+class Runner(QObject):
+    recording = Signal(object)
+    """The path of a session that has begun to be written."""
+    ended = Signal(object, object)
+    """A job, and its answer."""
+    queue_changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.child: Child | None = None
+        self.queue: list[Entry] = []
+        self._errands: list[Child] = []
+        self._entry: Entry | None = None
+        self._announced = False
+
+    @property
+    def waiting(self) -> list[Entry]:
+        return [entry for entry in self.queue if entry.state == WAITING]
+
+    @property
+    def is_idle(self) -> bool:
+        return self.child is None and not self._errands
+
+    def begin(self, job: Job) -> None:
+        """Take the bench. A job with the argument `session` is one that records, and that the window shows."""
+        if self.child is None:
+            self.child, self._announced = Child(job), False
+
+    def run(self, configuration: Configuration) -> None:
+        self.begin(Job("run", {"session": str(default_path().absolute()), "keys": configuration.resolved()}))
+
+    def send_on_errand(self, job: Job) -> None:
+        """Do a job that needs no bench, beside whatever else is going on."""
+        self._errands.append(Child(job))
+
+    def enqueue(self, entry: Entry) -> None:
+        self.queue.append(entry)
+        self.queue_changed.emit()
+
+    def run_next(self) -> None:
+        if self.child is None and self.waiting:
+            self._entry = self.waiting[0]
+            self._entry.state = "running"
+            self.run(self._entry.configuration)
+            self.queue_changed.emit()
+
+    def poll(self) -> None:
+        for errand in list(self._errands):
+            if (answer := errand.answer) is not None:
+                self._errands.remove(errand)
+                self.ended.emit(errand.job, answer)
+        if (child := self.child) is None:
+            return
+        answer = child.answer
+        if child.has_started and not self._announced:
+            self._announced = True
+            self.recording.emit(Path(child.job.arguments["session"]))
+        if answer is not None:
+            self._finish(child, answer)
+
+    def _finish(self, child: Child, answer: dict[str, Any]) -> None:
+        entry, self._entry, self.child = self._entry, None, None
+        if entry is not None:
+            entry.state = answer.get("status", "failed").replace("_", " ")
+            entry.message = answer.get("error") or answer["message"]
+            entry.session = Path(child.job.arguments["session"]) if child.has_started else None
+            self.queue_changed.emit()
+        self.ended.emit(child.job, answer)
+        # One failure must not cost the rest of the night, but an abort means that somebody wants the bench.
+        was_stopped = child.is_aborting or answer.get("status") == "aborted"
+        if not was_stopped and (entry is not None or child.has_started):
+            self.run_next()

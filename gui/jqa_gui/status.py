@@ -1,0 +1,65 @@
+"""The state of the run and its figures, in the words that the command line uses."""
+
+from PySide6.QtWidgets import QLabel, QSizePolicy, QStatusBar
+
+from jqa_gui.child import Child
+from jqa_gui.feed import Feed
+from jqa_gui.text import plain_label, tooltip
+from jqa_sessions.origin import SIMULATED
+from jqa_sessions.summary import VERDICTS, duration, progress_of
+
+
+class Status(QStatusBar):
+    def __init__(self) -> None:
+        super().__init__()
+        self.state, self.figures, self.source = plain_label(), plain_label(), plain_label()
+        font = self.state.font()
+        font.setBold(True)
+        self.state.setFont(font)
+        self.figures.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        for label, stretch in ((self.state, 0), (self.figures, 1), (self.source, 0)):
+            label.setContentsMargins(8, 0, 8, 0)
+            self.addPermanentWidget(label, stretch)
+
+    def describe(self, child: Child | None, feed: Feed | None, waiting: int) -> None:
+        state, meaning = _state(child, feed)
+        _set(self.state, state, meaning)
+        is_simulated = feed is not None and feed.is_simulated
+        notes = [f"{waiting} queued"] * bool(waiting) + ["Simulated device"] * is_simulated
+        _set(self.source, "  ·  ".join(notes), SIMULATED * is_simulated)
+        if feed is None:
+            self.figures.clear()
+        elif (model := feed.model) is not None:
+            progress = progress_of(model.history)
+            figures = progress.figures() | {"elapsed": duration(progress.seconds)}
+            if feed.position is None and not feed.is_running:
+                figures.pop("time left", None)
+            self.figures.setText("  ·  ".join(f"{label} {value}" for label, value in figures.items()))
+
+
+def _state(child: Child | None, feed: Feed | None) -> tuple[str, str]:
+    if child is not None:
+        if child.is_aborting:
+            return "Stopping", "The run ends after the present circuit, and the device is made safe."
+        if child.is_paused:
+            return "Paused", "No new circuit is sent until you press Resume."
+        if not child.has_started:
+            return "Checking" if child.job.name == "check" else "Starting", "The devices are being opened."
+        is_behind = feed is not None and feed.position is not None
+        return "Running (showing the past)" if is_behind else "Running", "Every shot is being saved."
+    if feed is None:
+        return "Ready", "Press Run, or open a session."
+    if feed.model is None or not feed.has_caught_up:
+        return "Reading", str(feed.path)
+    if feed.position is not None:
+        return "Replay", "The views show an earlier moment of the session."
+    if stop := feed.latest.history.stop:
+        return stop.status.replace("_", " ").capitalize(), VERDICTS[stop.status]
+    if feed.is_running:
+        return "Following", "Another program is running this session, and only it can pause or abort."
+    return "Unfinished", "The run was killed. Resume goes on with it."
+
+
+def _set(label: QLabel, text: str, meaning: str) -> None:
+    label.setText(text)
+    label.setToolTip(tooltip(meaning))
