@@ -27,6 +27,11 @@ class Measurement(NamedTuple):
     error: float
     bound: float
 
+    def __str__(self) -> str:
+        """An exact run's error is far below the digits worth reading, and is left out."""
+        tau = self.point.tau
+        return f"τ = {tau:.4g}" if self.error < 1e-5 * tau else f"τ = {with_error(tau, self.error)}"
+
 
 class Entry(NamedTuple):
     """A line of the log."""
@@ -92,7 +97,10 @@ class RunModel:
             case Notice():
                 self._log(record, record.text, is_warning=True)
             case Stop():
-                self._log(record, record.message or VERDICTS[record.status], is_warning=record.status == "failed")
+                verdict = VERDICTS[record.status]
+                text = f"{verdict.partition(':')[0]}: {record.message}" if record.message else verdict
+                plain = record.message if self.is_calibration else ""
+                self._log(record, plain or text, is_warning=record.status == "failed")
 
     def _moved(self, move: Step | Turn, pivots: float) -> None:
         self.move = move
@@ -110,7 +118,7 @@ class RunModel:
         self._kept.append((0, self.latest))
         self.measured.append(Measurement(self.latest, measured.sweep, measured.tau_error, measured.tau_bound))
         when = f"After sweep {measured.sweep}" if measured.sweep else "Before the first sweep"
-        self._log(measured, f"{when}: τ = {with_error(measured.tau, measured.tau_error)}")
+        self._log(measured, f"{when}: {self.measured[-1]}")
 
     def _point(self, tau: float) -> Point:
         return Point(self._pivots, self.history.shots, self.history.seconds, tau)

@@ -53,7 +53,7 @@ class PhaseCircle(QWidget):
     def _number(self, painter: QPainter, vectors: list[int], radius: float) -> None:
         """Number the points that have room, the selected ones first."""
         metrics, taken = self.fontMetrics(), list[QRectF]()
-        painter.setPen(self.theme.ink)
+        painter.setPen(self.theme.accent)
         for j in sorted(vectors, key=lambda j: j not in self.selected):
             box = QRectF(0, 0, metrics.horizontalAdvance(str(j)) + 4, metrics.capHeight() + 3)
             box.moveCenter(_at(self.phases[j], radius))

@@ -65,7 +65,7 @@ class Heatmap(QWidget):
         """Where the cells are."""
         line = self.fontMetrics().height()
         left, bottom = 2 * line + 6, 2 * line + 2
-        right, top = (6, 2 * line + BAR + 5) if self._bar_on_top else (4 * line + BAR + 12, line // 2)
+        right, top = (10, 2 * line + BAR + 5) if self._bar_on_top else (4 * line + BAR + 12, line // 2)
         side = max(min(self.width() - left - right, self.height() - top - bottom), 10)
         spare_x, spare_y = self.width() - left - right - side, self.height() - top - bottom - side
         return QRectF(left + spare_x // 2, top + spare_y // 2, side, side)
@@ -140,7 +140,8 @@ class Heatmap(QWidget):
             arms = (QPointF(arm, arm), QPointF(arm, -arm))
             crosses.setdefault(ink(*pair), []).extend(QLineF(centre - reach, centre + reach) for reach in arms)
         for colour, lines in crosses.items():
-            painter.setPen(QPen(QColor(colour), 1))
+            # Hundreds of tiny crosses at full strength would outshine the diagonal.
+            painter.setPen(QPen(QColor(colour), min(size / 12, 1)))
             painter.drawLines(lines)
         if size >= self.fontMetrics().horizontalAdvance("−0.000") + 2:
             for row, column in np.ndindex(len(cells.values), len(cells.values)):

@@ -24,7 +24,8 @@ class MapView(View):
         "|Mᵢⱼ|² is the chance that M takes basis vector j to vector i, on a logarithmic scale. Between measurements, "
         "the entries are estimates carried through the rotations. The darkest colour stands for anything at or below "
         "the foot of the scale.\nThe pivot is the pair being turned. A pair is skipped, in one sweep, if turning it "
-        "would gain nothing. Point at a cell for its value."
+        "would gain nothing. Hatched entries have not been measured since their vectors were last turned. "
+        "Point at a cell for its value."
     )
 
     def __init__(self) -> None:
@@ -55,12 +56,12 @@ class MapView(View):
 
         # The scale ends at the size that an entry has when τ is on target, and so stays put during a run.
         lowest = math.floor(math.log10(history.start.target_tau / (d * (d - 1))))
-        scale = Scale("|Mᵢⱼ|²", "cividis", min(lowest, -2), 0, ticks.decades)
+        scale = Scale("|Mᵢⱼ|²", "cividis", min(lowest, -2), 0, ticks.powers)
         heights = np.log10(np.maximum(values, 10.0**scale.low))
         cells = Cells(heights, scale, lambda i, j: _brief(values[i, j]), describe, list(skipped), pivot)
         self.heatmap.display(cells, theme)
         self._show_picture(
-            f"{name}: emptying M off its diagonal" if pivot else "M is diagonal when all else is dark",
+            f"{name}: emptying M off its diagonal" if pivot else "The goal: a bright diagonal, all else dark",
             Symbol("pivot", "outline", theme.highlight),
             Symbol("skipped", "cross", theme.ink),
             Symbol("not measured", "hatch", theme.muted),

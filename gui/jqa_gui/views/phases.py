@@ -60,7 +60,7 @@ class PhasesView(View):
         table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
         table.setHorizontalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
-        table.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        table.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         table.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         table.verticalHeader().hide()
         table.verticalHeader().setMinimumSectionSize(1)
@@ -85,8 +85,8 @@ class PhasesView(View):
 
     def copy(self) -> None:
         """Put the selected rows, or all, on the clipboard: in full precision, with errors in columns of their own."""
-        columns = {name: getattr(self._result, field, None) for name, field in COPIED.items()}
-        columns = {name: values for name, values in columns.items() if values is not None}
+        fields = {name: getattr(self._result, field, None) for name, field in COPIED.items()}
+        columns = {name: values for name, values in fields.items() if values is not None}
         rows = [
             [str(j), *(repr(float(values[j])) for values in columns.values())]
             for j in self._selected() or range(self.table.rowCount())
@@ -117,8 +117,8 @@ class PhasesView(View):
             caption = "Phases, from an unconverged basis"
         self._show_picture(
             caption,
-            Symbol("relative to vector 0", "dot", theme.accent),
-            Symbol("standard error", "bar", theme.highlight),
+            Symbol("vector j, less vector 0", "dot", theme.accent),
+            Symbol("error", "bar", theme.highlight),
         )
 
     def _fill(self, contents: Table) -> None:
@@ -144,10 +144,10 @@ class PhasesView(View):
             for n in range(table.columnCount())
         ]
         slider = table.verticalScrollBar().sizeHint().width()
-        wanted = max(sum(widths[:2]) + slider, min(sum(widths) + slider, self.width() - self.height()))
+        wanted = max(sum(widths[:2]) + slider, min(sum(widths) + slider, self.width() // 2))
         self._pair.setDirection(QBoxLayout.Direction.TopToBottom if is_tall else QBoxLayout.Direction.LeftToRight)
-        table.setMinimumWidth(0 if is_tall else wanted)
-        self._pair.setStretchFactor(table, int(is_tall))
+        table.setMaximumWidth(self.width() if is_tall else wanted)
+        table.setMinimumWidth(0 if is_tall else min(wanted, self.width() * 2 // 3))
 
     def _selected(self) -> list[int]:
         return sorted(index.row() for index in self.table.selectionModel().selectedRows())

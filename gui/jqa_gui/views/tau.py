@@ -17,7 +17,6 @@ from jqa_gui.views.chart import Chart, pen
 from jqa_gui.views.key import Symbol
 from jqa_gui.views.lettering import small_font
 from jqa_gui.views.view import View
-from jqa_sessions.summary import with_error
 
 AXES = {"pivots": "Pivots (pairs of levels turned)", "shots": "Shots", "time": "Running time"}
 DASH, DOT = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine
@@ -54,6 +53,8 @@ class TauView(View):
         self.heading.addWidget(self.unzoom)
         self.heading.addWidget(self.axis)
 
+        self._began = 0.0
+        """When the run on show started. A zoom into one run would hide the next."""
         self._overlays: list[tuple[str, RunModel, Any]] = []
         self._sweep_ends = chart.add(pg.PlotCurveItem(connect="pairs"))
         self._target, self._floor = (chart.add(pg.InfiniteLine(angle=0)) for _ in range(2))
@@ -99,22 +100,24 @@ class TauView(View):
         return np.asarray([] if self._bars.opts["top"] is None else self._bars.opts["top"])
 
     def _subject(self, model: RunModel) -> object:
-        return model.latest, len(model.measured), [other.revision for _, other, _ in self._overlays]
+        return model.latest, model.history.tau, [other.revision for _, other, _ in self._overlays]
 
     def _draw_nothing(self, words: str) -> None:
         self.unzoom.hide()
         self._plot(RunModel(2), words)
 
     def _draw(self, model: RunModel) -> None:
-        stop = model.history.stop
+        start, stop = model.history.start, model.history.stop
+        if start is not None and start.time != self._began:
+            self._began = start.time
+            self.unzoom.hide()
         self._plot(model, "The run ended before τ was measured." if stop else "Measuring τ for the first time…")
 
     def _plot(self, model: RunModel, otherwise: str) -> None:
         theme, history = self.theme, model.history
-        symbols = [Symbol("estimate", "line", theme.accent), Symbol("measured", "point", theme.ink)] * bool(
-            model.latest
-        )
-        curves = [self._trace(self._curve, model, symbols[0] if symbols else Symbol("", "line", theme.accent))]
+        estimate = Symbol("estimate", "line", theme.accent)
+        symbols = [estimate, Symbol("measured", "point", theme.ink)] if model.latest else []
+        curves = [self._trace(self._curve, model, estimate)]
         overlaid = []
         for (name, other, curve), colour, dashes in zip(self._overlays, cycle(theme.overlays), cycle(OVERLAY_DASHES)):
             overlaid.append(Symbol(name, "line", colour, dashes))
@@ -149,7 +152,7 @@ class TauView(View):
         if not len(x) + len(at):
             self._show_words(otherwise)
             return
-        self.chart.dress(theme, AXES[self.axis.currentData()], "Off-diagonal weight τ")
+        self.chart.dress(theme, AXES[self.axis.currentData()], "τ (off diagonal)")
         if self.unzoom.isHidden():
             reach = max(x.max(initial=0), at.max(initial=0)) or 1.0
             self.chart.frame((-0.025 * reach, 1.04 * reach), (bottom - margin, top + margin))
@@ -209,13 +212,14 @@ def _height(measurement: Measurement) -> float:
 
 
 def _caption(model: RunModel) -> str:
-    history = model.history
-    if history.measured is not None and history.measured_is_current:
-        now = f"τ = {with_error(history.measured.tau, history.measured.tau_error)}"
+    if model.latest is None:
+        now = "Earlier sessions"
+    elif model.history.tau is None:
+        now = "M has changed: measuring τ again"
     else:
-        now = "Earlier sessions" if model.latest is None else f"τ ≈ {model.latest.tau:.2g}"
+        now = str(model.measured[-1]) if model.history.measured_is_current else f"τ ≈ {model.latest.tau:.2g}"
     return f"{now}  ·  M is diagonal when τ reaches zero"
 
 
 def _describe(x: float, y: float, data: Measurement) -> str:
-    return f"Sweep {data.sweep}: τ = {with_error(data.point.tau, data.error)}, after {data.point.shots:,} shots"
+    return f"Sweep {data.sweep}: {data!s}, after {data.point.shots:,} shots"

@@ -29,6 +29,14 @@ def decades(low: float, high: float, pixels: float) -> Ticks:
     """For an axis that holds log₁₀ of its quantity."""
     if high - low < 1.5:
         return [(math.log10(value), text) for value, text in numbers(10**low, 10**high, pixels / 2) if value > 0]
+    if pixels / (high - low) > 90:
+        marks = [factor * 10.0**n for n in range(math.floor(low), math.ceil(high)) for factor in (1, 2, 5)]
+        return [(math.log10(mark), _short(mark)) for mark in marks if low <= math.log10(mark) <= high]
+    return powers(low, high, pixels)
+
+
+def powers(low: float, high: float, pixels: float) -> Ticks:
+    """The same, at whole powers of ten only."""
     step = max(int(round_step(18 * (high - low) / max(pixels, 36))), 1)
     return [(n, power_of_ten(n)) for n in range(math.ceil(low), math.floor(high) + 1) if n % step == 0]
 
