@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from jqa_drivers.emulators.emulation import Emulation
@@ -31,9 +31,8 @@ class Kind:
         unknown = validate(Gate, unknown_keys(unitary, nearest_unitary, seed)).matrix(
             None if unitary else self.dimension
         )
-        emulation: AbstractContextManager[Emulation]
-        emulation = import_module(f"jqa_drivers.emulators.{self.emulator}").emulate(unknown, seed)
-        return emulation
+        module = import_module(f"jqa_drivers.emulators.{self.emulator}")
+        return cast(AbstractContextManager["Emulation"], module.emulate(unknown, seed))
 
 
 _ION = {"target_tau": 0.025, "max_shots": 2_000_000}

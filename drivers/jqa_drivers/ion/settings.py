@@ -100,7 +100,8 @@ class IonSettings(CalibratedSettings):
             raise ValueError(f"unknown.pulses drives level {stray[0]}, which has no line")
         if self.max_repeats > 1 and (self.unknown.slot_us or self.unknown.waveform):
             raise ValueError("max_repeats must be 1 for a slot or a waveform, whose phases cannot follow a later start")
-        if (most := max(tone.amplitude or 0 for tone in (*self.lines, *pulses))) > self.limits.max_amplitude:
+        amplitudes = [line.amplitude for line in self.lines] + [pulse.amplitude or 0.0 for pulse in pulses]
+        if (most := max(amplitudes)) > self.limits.max_amplitude:
             raise ValueError(f"an amplitude of {most:g} is above limits.max_amplitude, {self.limits.max_amplitude:g}")
         longest = max([line.pi_time_us for line in self.lines] + [pulse.duration_us for pulse in pulses])
         if longest > self.limits.max_pulse_us:

@@ -46,7 +46,7 @@ class Contents:
     @property
     def commit(self) -> Commit:
         """How much of the file the result rests on. A running session has grown since."""
-        return self.session._commit
+        return self.session.commit
 
     def about(self) -> dict[str, Any]:
         return {

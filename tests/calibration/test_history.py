@@ -1,0 +1,93 @@
+import json
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jqa_calibration import history
+from jqa_drivers import InputError
+from jqa_drivers.calibration_file import Calibration, Fit, numbered, read_calibration
+from jqa_drivers.ion.driver import Ion
+from jqa_drivers.ion.pulses import nominal_values
+from jqa_drivers.ion.settings import IonSettings
+
+FOLDER = Path("calibrations")
+
+
+class Idle:
+    max_batch, seconds_per_setting, waveform_us = 1, 0.0, 0.0
+
+    def identity(self):
+        return {}
+
+
+def settings(pi_time_us=30.0):
+    lines = [{"level": 1, "frequency_mhz": 500.0, "pi_time_us": pi_time_us}]
+    return IonSettings(lines=lines, unknown={"slot_us": 10}, calibrations=FOLDER)
+
+
+def calibration(hours_old=0.0, **values):
+    nominal = nominal_values(settings())
+    found = {f"{name}.1": value for name, value in values.items()}
+    taken = datetime.now(UTC) - timedelta(hours=hours_old)
+    keys = {"bench": "ion", "dimension": 2, "session": "log.h5", "errors": dict.fromkeys(found, 0.3)}
+    return Calibration(taken=taken, nominal=nominal, values=nominal | found, **keys)
+
+
+def test_the_latest_is_in_use_and_a_roll_back_is_one_more_entry():
+    first = history.add(FOLDER, calibration(pi_time_us=31.0))
+    history.add(FOLDER, calibration(pi_time_us=35.0))
+    history.add(FOLDER / history.FAILED, calibration(pi_time_us=99.0))
+    assert Ion(settings(), Idle()).values["pi_time_us.1"] == 35.0
+    restored = read_calibration(history.roll_back(FOLDER, 1))
+    assert list(numbered(FOLDER)) == [1, 2, 3]
+    assert (restored.restores, restored.taken) == (1, read_calibration(first).taken)
+    assert Ion(settings(), Idle()).identity()["calibration"]["values"]["pi_time_us.1"] == 31.0
+    with pytest.raises(InputError, match="no calibration 7"):
+        history.roll_back(FOLDER, 7)
+
+
+def test_a_comparison_carries_both_errors():
+    [change] = history.compare(calibration(pi_time_us=31.0), calibration(pi_time_us=35.0))
+    assert change == ("pi_time_us.1", 31.0, 35.0, pytest.approx(0.3 * 2**0.5))
+
+
+@pytest.mark.parametrize(
+    ("entry", "pi_time_us", "words"),
+    [(None, 30, "no calibration"), ({"hours_old": 25}, 30, "stale"), ({}, 40, "changed"), ({"t2_us": 20.0}, 30, "T2")],
+)
+def test_doubts_about_a_calibration_are_said(entry, pi_time_us, words):
+    if entry is not None:
+        history.add(FOLDER, calibration(**entry))
+    [caution] = Ion(settings(pi_time_us), Idle()).cautions()
+    assert words in caution
+
+
+def test_a_fresh_calibration_draws_no_warning():
+    history.add(FOLDER, calibration(t2_us=2000.0))
+    assert Ion(settings(), Idle()).cautions() == []
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda text: text[:-20], "not a whole calibration"),
+        (lambda text: json.dumps(json.loads(text) | {"format_version": 2}), "newer"),
+        (lambda text: json.dumps(json.loads(text) | {"dimension": 3}), "another bench"),
+        (lambda text: json.dumps(json.loads(text) | {"values": {}}), "another bench"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_named(edit, words):
+    path = history.add(FOLDER, calibration())
+    path.write_text(edit(path.read_text()))
+    with pytest.raises(InputError, match=f"{path.name}.*{words}"):
+        Ion(settings(), Idle())
+
+
+@given(st.dictionaries(st.text(), st.floats(allow_nan=False)), st.text())
+def test_any_fit_is_stored_exactly(values, problem):
+    fit = Fit(kind="rabi", values=values, errors=values, problem=problem, x=list(values.values()), y=[])
+    stored = calibration().model_copy(update={"fits": [fit]})
+    assert Calibration.model_validate_json(stored.model_dump_json()) == stored

@@ -1,0 +1,83 @@
+"""Calibrating and running emulated benches, judged against the M that was hidden in them."""
+
+import json
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jqa_drivers.emulators.artiq import emulate
+
+from benchmarks.trials import phase_misses, random_unitary, rms, true_tau
+from jqa_drivers.calibration_file import numbered, read_calibration
+from jqa_lab import open_session
+
+UNKNOWN = random_unitary(3, 5)
+
+
+def vectors(result):
+    return np.array(result["eigenvectors"]["real"]) + 1j * np.array(result["eigenvectors"]["imag"])
+
+
+@pytest.fixture
+def qubit():
+    with emulate(random_unitary(2, 0), 3) as emulation:
+        Path("ion.yaml").write_text(json.dumps({"device": emulation.device | {"calibrations": "kept"}}))
+        yield emulation
+
+
+@pytest.mark.parametrize("kind", ["ion", "artiq"])
+def test_the_demo_calibrates_and_finds_the_eigensystem(jqa, kind):
+    np.save("m.npy", UNKNOWN)
+    demo = jqa("demo", kind, "--unitary", "m.npy", "--seed", 2, "-o", "demo.h5", "--json")
+    assert (demo.status, demo.json["warnings"]) == (0, [])
+    assert true_tau(UNKNOWN, vectors(demo.json)) <= 0.03
+    assert rms(phase_misses(UNKNOWN, vectors(demo.json), np.array(demo.json["eigenphases"]))) <= 0.05
+    [filed] = numbered(Path("demo-calibration")).values()
+    used = open_session("demo.h5").provenance()["devices"][0]["identity"]["calibration"]
+    assert used["values"] == read_calibration(filed).values
+    assert jqa("replay", "demo.h5", "--verify").status == jqa("replay", used["session"], "--verify").status == 0
+
+
+def test_without_calibration_the_demo_is_worse(jqa):
+    np.save("m.npy", UNKNOWN)
+    demo = jqa("demo", "artiq", "--unitary", "m.npy", "--seed", 2, "--no-calibration", "--json")
+    assert demo.status != 0
+    assert any("no calibration" in warning for warning in demo.json["warnings"])
+    assert demo.json["eigenvectors"] is None or true_tau(UNKNOWN, vectors(demo.json)) > 0.06
+
+
+def test_calibrations_are_listed_compared_and_rolled_back(jqa, qubit):
+    first, second = (jqa("calibrate", "ion.yaml", "--json").json for _ in range(2))
+    for name in ("frequency_mhz.1", "pi_time_us.1"):
+        error = np.hypot(first["errors"][name], second["errors"][name])
+        assert abs(first["values"][name] - second["values"][name]) < 4 * error
+    assert "pi_time_us.1" in jqa("calibrate", "ion.yaml", "--compare", 1, 2).out
+    rows = jqa("calibrate", "ion.yaml", "--roll-back", 1, "--json").json["rows"]
+    assert [row["remarks"] for row in rows] == ["", "", "in use, restores 1"]
+    assert jqa("check", "ion.yaml", "--json").json["warnings"] == []
+    assert jqa("resume", first["session"]).status == 2
+
+
+def test_a_failed_fit_changes_nothing(jqa, qubit):
+    qubit.device["lines"][0]["frequency_mhz"] += 1.0
+    Path("ion.yaml").write_text(json.dumps({"device": qubit.device | {"calibrations": "kept"}}))
+    status, _, err = jqa("calibrate", "ion.yaml")
+    assert status == 3
+    assert "line 1" in err
+    assert numbered(Path("kept")) == {}
+    assert read_calibration(numbered(Path("kept/failed"))[1]).fits[-1].problem
+
+
+def test_the_mock_has_nothing_to_calibrate(jqa, bench):
+    assert jqa("calibrate", bench()).status == 2
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="needs a way to end another process gently")
+def test_emulate_writes_a_configuration_that_reaches_it(jqa, spawn):
+    emulator = spawn("emulate", "artiq")
+    assert b"emulated-artiq.yaml" in emulator.stdout.readline()
+    assert jqa("calibrate", "emulated-artiq.yaml").status == 0
+    emulator.terminate()
+    assert emulator.wait() == 0
+    assert not Path("emulated-artiq.yaml").exists()
