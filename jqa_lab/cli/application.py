@@ -13,6 +13,7 @@ from jqa_lab.cli.demo import demo
 from jqa_lab.cli.emulate import emulate
 from jqa_lab.cli.exits import Exit
 from jqa_lab.cli.export import export
+from jqa_lab.cli.fit import fit
 from jqa_lab.cli.init import init
 from jqa_lab.cli.replay import replay
 from jqa_lab.cli.report import report
@@ -27,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, init, check, run, resume, show, replay, export, report, calibrate, emulate):
+for command in (demo, init, check, run, resume, show, replay, export, report, calibrate, emulate, fit):
     app.command()(command)
 
 

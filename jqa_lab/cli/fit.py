@@ -1,0 +1,112 @@
+"""`jqa fit`"""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from jqa_lab.cli import terminal
+from jqa_lab.cli.arguments import AsJson
+from jqa_lab.cli.exits import Exit
+
+if TYPE_CHECKING:
+    from jqa_drivers.calibration_file import Fit
+
+_KINDS = (
+    "rabi",
+    "ramsey",
+    "line",
+    "readout",
+)
+"""Each is fitted by `jqa_calibration.fits.fit_KIND`, which is named here so that `jqa --help` needs no numpy."""
+
+_FILE = "Two columns, setting and signal. For readout, photon counts: prepared level x shot x window."
+_THRESHOLD = "For readout: a window is bright at N counts or more. Left out, the best is found."
+
+
+def fit(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of: {', '.join(_KINDS)}.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help=_FILE)],
+    herald: Annotated[bool, typer.Option("--herald", help="For readout: the first window is a herald.")] = False,
+    threshold: Annotated[
+        int | None, typer.Option("--threshold", metavar="N", min=1, max=2**31, help=_THRESHOLD)
+    ] = None,
+    plot: Annotated[Path | None, typer.Option("--plot", metavar="FILE.png", help="Draw the data and the fit.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit a scan that is already on disk. Values are in the file's own units."""
+    from jqa_drivers.errors import InputError
+
+    if kind.lower() not in _KINDS:
+        raise InputError(f"There is no kind of fit '{kind}'. Choose from: {', '.join(_KINDS)}.")
+    if plot and plot.suffix.lower() != ".png":
+        raise InputError(f"The plot is a PNG picture, so its name must end in .png, unlike {plot}.")
+    if kind.lower() == "readout":
+        fitted = _readout(file, herald, threshold)
+    elif herald or threshold is not None:
+        raise InputError("--herald and --threshold belong to `jqa fit readout`. Leave them out.")
+    else:
+        fitted = _scan(kind.lower(), file)
+
+    if plot:
+        _draw(fitted, plot)
+    if as_json:
+        terminal.out.say_json(_fields(fitted))
+    elif not fitted.problem:
+        for name, figure in _figures(fitted).items():
+            terminal.out.say(f"{name:<18}{figure}")
+    if fitted.problem:
+        terminal.err.say(f"The fit of {file} failed. {fitted.problem}", "yellow")
+        raise typer.Exit(Exit.SHORT)
+
+
+def _scan(kind: str, file: Path) -> "Fit":
+    from jqa_calibration import fits
+    from jqa_drivers.files.table import read_scan
+
+    scan = read_scan(file)
+    fitted: Fit = getattr(fits, f"fit_{kind}")(scan.x, scan.y)
+    return fitted.model_copy(update=dict(zip(("x_label", "y_label"), scan.labels or (), strict=False)))
+
+
+def _readout(file: Path, herald: bool, threshold: int | None) -> "Fit":
+    from jqa_calibration.fits import fit_readout
+    from jqa_drivers.errors import InputError
+    from jqa_drivers.files.table import read_array
+
+    counts = read_array(file)
+    try:
+        return fit_readout(counts, herald=herald, threshold=threshold)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _draw(fitted: "Fit", path: Path) -> None:
+    from jqa_calibration.fits.figure import save_figure
+    from jqa_sessions.destination import new_file
+
+    with new_file(path) as scratch:
+        save_figure(fitted, ",   ".join(f"{name} {figure}" for name, figure in _figures(fitted).items()), scratch)
+    terminal.err.say(f"Wrote {path}")
+
+
+def _figures(fitted: "Fit") -> dict[str, str]:
+    from jqa_sessions.summary import with_error
+
+    figures = {name: with_error(value, fitted.errors[name]) for name, value in fitted.values.items()}
+    if "threshold" in figures:
+        figures["threshold"] = f"{fitted.values['threshold']:.0f} counts or more"
+    if "t2" in figures and 2 * fitted.errors["t2"] > fitted.values["t2"]:
+        figures["t2"] += " (too long for this scan to show)"
+    return figures
+
+
+def _fields(fitted: "Fit") -> dict[str, object]:
+    fields: dict[str, object] = {"kind": fitted.kind, "problem": fitted.problem}
+    for name, value in fitted.values.items():
+        fields |= {name: value, f"{name}_error": fitted.errors[name]}
+    if fitted.matrix:
+        # Square, as labs publish it: what a row lacks of 1 was lost.
+        fields |= {"threshold": math.ceil(fitted.values["threshold"]), "confusion": [row[:-1] for row in fitted.matrix]}
+    return fields
