@@ -7,7 +7,7 @@ from jqa_sessions.history import BLOCK, CALIBRATION, History
 from jqa_sessions.records import Acquisition, Notice, Record, Start, Step, Stop, Tau, Turn
 from jqa_sessions.summary import VERDICTS, with_error
 
-MAX_RUNNING_POINTS = 1000
+MAX_RUNNING_POINTS = 600
 MAX_ENTRIES = 300
 
 

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QFontMetrics, QPen
 
 from jqa_gui.theme import Theme
 from jqa_gui.views.lettering import small_font
-from jqa_gui.views.ticks import Ruler, numbers
+from jqa_gui.views.ticks import Ruler, Ticks, numbers
 
 
 def pen(colour: str, width: float = 1.0, dashes: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
@@ -21,6 +21,7 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
     def __init__(self, x_ruler: Ruler = numbers, y_ruler: Ruler = numbers) -> None:
         super().__init__(enableMenu=False)
         self._rulers = {"bottom": x_ruler, "left": y_ruler}
+        self._marks: dict[str, Ticks] = {}
         self._dressed: tuple[Theme, str, str] | None = None
         self.box = self.getPlotItem().getViewBox()
         self.box.setMouseEnabled(False, False)
@@ -56,13 +57,17 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
     def frame(self, x: tuple[float, float], y: tuple[float, float]) -> None:
         self.box.setRange(xRange=x, yRange=y, padding=0)
         self._rule()
+        # Left until the paint, the new range would move the items then, and ask for a second paint.
+        self.scene().prepareForPaint()
 
     def _rule(self, *_: object) -> None:
         (x, y), metrics = self.box.viewRange(), QFontMetrics(small_font())
         heights = self._rulers["left"](y[0], y[1], self.box.height())
         # A width that changed with every digit would make the plot shiver.
         width = metrics.height() + 12 + max(metrics.horizontalAdvance(text) for _, text in [*heights, (0, "0.00")])
-        self.getAxis("left").setTicks([heights])
-        self.getAxis("bottom").setTicks([self._rulers["bottom"](x[0], x[1], self.box.width())])
+        for side, marks in (("left", heights), ("bottom", self._rulers["bottom"](x[0], x[1], self.box.width()))):
+            if marks != self._marks.get(side):
+                self._marks[side] = marks
+                self.getAxis(side).setTicks([marks])
         if width != self.getAxis("left").fixedWidth:
             self.getAxis("left").setWidth(width)

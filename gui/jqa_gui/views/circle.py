@@ -36,7 +36,8 @@ class PhaseCircle(QWidget):
                 painter.drawLine(QLineF(_at(angle, radius - 6), _at(angle, radius)))
                 painter.setPen(theme.muted)
                 place = _at(angle, radius - line)
-                write(painter, place.x(), place.y(), name)
+                if radius > 2.5 * line:
+                    write(painter, place.x(), place.y(), name)
             known = np.flatnonzero(np.isfinite(self.phases)).tolist()
             painter.setPen(QPen(QColor(theme.highlight), 11, c=Qt.PenCapStyle.FlatCap))
             for j in known:

@@ -1,16 +1,19 @@
 """A d×d table as square coloured cells, with its axes and colour bar. It lays itself out to fit any dock."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pyqtgraph as pg
+from numpy.typing import NDArray
 from PySide6.QtCore import QEvent, QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QBrush, QColor, QHelpEvent, QImage, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QToolTip, QWidget
 
-from jqa_drivers.arrays import Reals
+from jqa_drivers.arrays import Flags, Reals
 from jqa_drivers.circuit import Pair
 from jqa_gui.theme import LIGHT, Theme
 from jqa_gui.views.lettering import small_font, write
@@ -30,11 +33,23 @@ class Scale:
 
     def image(self, values: Reals) -> QImage:
         """One pixel a value, clear where that is NaN."""
-        shares = np.nan_to_num((values - self.low) / (self.high - self.low)).clip(0, 1)
-        pixels = np.ascontiguousarray(pg.colormap.get(self.colours).map(shares, "byte"))
+        pixels = self._pixels(values)
         pixels[np.isnan(values)] = 0
         rows, columns = values.shape
         return QImage(pixels.tobytes(), columns, rows, 4 * columns, QImage.Format.Format_RGBA8888).copy()
+
+    def is_light(self, values: Reals) -> Flags:
+        """Where black reads better than white."""
+        return np.asarray((self._pixels(values) / 255) ** 2.2 @ [0.2126, 0.7152, 0.0722, 0] > 0.18)
+
+    def _pixels(self, values: Reals) -> NDArray[np.uint8]:
+        shares = np.nan_to_num((values - self.low) / (self.high - self.low)).clip(0, 1)
+        return np.asarray(_shades(self.colours)[np.rint(255 * shares).astype(int)])
+
+
+@cache
+def _shades(name: str) -> NDArray[np.uint8]:
+    return np.asarray(pg.colormap.get(name).getLookupTable(nPts=256, alpha=True))
 
 
 @dataclass(frozen=True)
@@ -83,14 +98,15 @@ class Heatmap(QWidget):
             return
         square, image = self.square(), self.cells.scale.image(self.cells.values)
         with QPainter(self) as painter:
-            painter.fillRect(square, QBrush(QColor(self._theme.rule), Qt.BrushStyle.BDiagPattern))
+            if np.isnan(self.cells.values).any():
+                painter.fillRect(square, QBrush(QColor(self._theme.rule), Qt.BrushStyle.BDiagPattern))
             painter.drawImage(square, image)
             painter.setPen(self._theme.rule)
             painter.drawRect(square.adjusted(-1, -1, 0, 0))
             self._paint_axes(painter, square, len(self.cells.values))
             self._paint_bar(painter, square, self.cells.scale)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            self._paint_marks(painter, square, self.cells, image)
+            self._paint_marks(painter, square, self.cells)
 
     def _paint_axes(self, painter: QPainter, square: QRectF, d: int) -> None:
         line, size = self.fontMetrics().height(), square.width() / d
@@ -121,24 +137,22 @@ class Heatmap(QWidget):
             else:
                 write(painter, bar.right() + 3, bar.bottom() - along, text, anchor=0)
 
-    def _paint_marks(self, painter: QPainter, square: QRectF, cells: Cells, image: QImage) -> None:
+    def _paint_marks(self, painter: QPainter, square: QRectF, cells: Cells) -> None:
         size = square.width() / len(cells.values)
 
         def box(row: int, column: int) -> QRectF:
             return QRectF(square.left() + column * size, square.top() + row * size, size, size)
 
-        def ink(row: int, column: int) -> str:
-            under = image.pixelColor(column, row)
-            if not under.alpha():
-                return self._theme.ink
-            lightness = 0.2126 * under.redF() ** 2.2 + 0.7152 * under.greenF() ** 2.2 + 0.0722 * under.blueF() ** 2.2
-            return "#000000" if lightness > 0.18 else "#ffffff"
-
-        crosses: dict[str, list[QLineF]] = {}
-        for pair in cells.crossed:
-            centre, arm = box(*pair).center(), min(0.25 * size, 7)
-            arms = (QPointF(arm, arm), QPointF(arm, -arm))
-            crosses.setdefault(ink(*pair), []).extend(QLineF(centre - reach, centre + reach) for reach in arms)
+        inks = np.where(cells.scale.is_light(cells.values), "#000000", "#ffffff")
+        inks = np.where(np.isnan(cells.values), self._theme.ink, inks).tolist()
+        crosses: dict[str, list[QLineF]] = defaultdict(list)
+        arm, left, top = min(0.25 * size, 7), square.left() + size / 2, square.top() + size / 2
+        for row, column in cells.crossed:
+            x, y = left + column * size, top + row * size
+            crosses[inks[row][column]] += (
+                QLineF(x - arm, y - arm, x + arm, y + arm),
+                QLineF(x - arm, y + arm, x + arm, y - arm),
+            )
         for colour, lines in crosses.items():
             # Hundreds of tiny crosses at full strength would outshine the diagonal.
             painter.setPen(QPen(QColor(colour), min(size / 12, 1)))
@@ -146,7 +160,7 @@ class Heatmap(QWidget):
         if size >= self.fontMetrics().horizontalAdvance("−0.000") + 2:
             for row, column in np.ndindex(len(cells.values), len(cells.values)):
                 if (row, column) not in cells.crossed and not math.isnan(cells.values[row, column]):
-                    painter.setPen(ink(row, column))
+                    painter.setPen(inks[row][column])
                     painter.drawText(box(row, column), Qt.AlignmentFlag.AlignCenter, cells.text(row, column))
         # The halo keeps the outline clear of any cell's colour.
         for colour, width in ((self._theme.paper, 4), (self._theme.highlight, 2)):

@@ -1,5 +1,7 @@
 """The eigenphases: on the unit circle, and in a table that can be copied."""
 
+from dataclasses import replace
+
 import scipy.optimize  # noqa: F401  `result_of` would load it on first need, and freeze the window for that long.
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence, QResizeEvent
@@ -102,7 +104,7 @@ class PhasesView(View):
     def _draw(self, model: RunModel) -> None:
         history, theme = model.history, self.theme
         self._result = result = result_of(history)
-        table = eigenphase_table(result)
+        table = eigenphase_table(_legible(result))
         if table is None or result.eigenphases is None or result.eigenphase_errors is None:
             ended = "The run ended before the eigenphases were measured. Resume it to go on."
             self._show_words(ended if history.stop else self.promise)
@@ -117,7 +119,7 @@ class PhasesView(View):
             caption = "Phases, from an unconverged basis"
         self._show_picture(
             caption,
-            Symbol("vector j, less vector 0", "dot", theme.accent),
+            Symbol("phase of j, relative to 0", "dot", theme.accent),
             Symbol("error", "bar", theme.highlight),
         )
 
@@ -143,8 +145,8 @@ class PhasesView(View):
             max(table.sizeHintForColumn(n), table.horizontalHeader().sectionSizeHint(n))
             for n in range(table.columnCount())
         ]
-        slider = table.verticalScrollBar().sizeHint().width()
-        wanted = max(sum(widths[:2]) + slider, min(sum(widths) + slider, self.width() // 2))
+        slider = table.verticalScrollBar().sizeHint().width() * (table.rowCount() > 4)
+        wanted = max(sum(widths[:2]) + slider, sum(widths) + slider if sum(widths) + slider < 0.6 * self.width() else 0)
         self._pair.setDirection(QBoxLayout.Direction.TopToBottom if is_tall else QBoxLayout.Direction.LeftToRight)
         table.setMaximumWidth(self.width() if is_tall else wanted)
         table.setMinimumWidth(0 if is_tall else min(wanted, self.width() * 2 // 3))
@@ -155,3 +157,11 @@ class PhasesView(View):
     def _point_out(self) -> None:
         self.circle.selected = self._selected()
         self.circle.update()
+
+
+def _legible(result: Result) -> Result:
+    """An exact run's errors would stretch each phase to a dozen digits. They are still copied."""
+    if result.eigenphase_errors is None or result.eigenphase_errors.max() > 1e-8:
+        return result
+    zeros = 0 * result.eigenphase_errors
+    return replace(result, eigenphase_errors=zeros, energy_errors=zeros)

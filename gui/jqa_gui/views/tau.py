@@ -53,6 +53,7 @@ class TauView(View):
         self.heading.addWidget(self.unzoom)
         self.heading.addWidget(self.axis)
 
+        self._marked: object = None
         self._began = 0.0
         """When the run on show started. A zoom into one run would hide the next."""
         self._overlays: list[tuple[str, RunModel, Any]] = []
@@ -169,19 +170,23 @@ class TauView(View):
 
     def _mark(self, measured: Sequence[Measurement], at: Reals, bottom: float, top: float) -> None:
         theme = self.theme
+        if self._marked == (marked := (list(measured), at.tolist(), bottom, top, theme)):
+            return
+        self._marked = marked
         heights = np.array([_height(measurement) for measurement in measured])
         tau, error = np.array([(each.point.tau, each.error) for each in measured]).reshape(-1, 2).T
         share = np.divide(error, tau, out=np.zeros_like(tau), where=tau > 0)
         # A bar that reaches zero runs off the foot of the plot.
         below = -np.log10(np.maximum(1 - share, 10 ** (bottom - 1 - heights)))
         self._bars.setData(x=at, y=heights, top=np.log1p(share) / math.log(10), bottom=below, pen=pen(theme.ink, 1.5))
+        filled, hollow = pg.mkBrush(theme.ink), pg.mkBrush(theme.paper)
         self._points.setData(
             x=at,
             y=heights,
             data=np.fromiter(measured, object),
             symbol=["o" if value > 0 else "t" for value in tau],
             size=np.where(tau > 0, 6, 10),
-            brush=[theme.ink if value > 0 else theme.paper for value in tau],
+            brush=[filled if value > 0 else hollow for value in tau],
             pen=pen(theme.ink),
         )
         ends = at[[bool(measurement.sweep) for measurement in measured]]

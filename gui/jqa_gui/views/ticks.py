@@ -27,9 +27,9 @@ def whole_numbers(low: float, high: float, pixels: float, *, apart: float = 26) 
 
 def decades(low: float, high: float, pixels: float) -> Ticks:
     """For an axis that holds log₁₀ of its quantity."""
-    if high - low < 1.5:
-        return [(math.log10(value), text) for value, text in numbers(10**low, 10**high, pixels / 2) if value > 0]
-    if pixels / (high - low) > 90:
+    if high - low < 1:
+        return [(math.log10(value), text) for value, text in numbers(10**low, 10**high, max(pixels / 2, 80))]
+    if pixels / (high - low) > (55 if high - low < 2 else 90):
         marks = [factor * 10.0**n for n in range(math.floor(low), math.ceil(high)) for factor in (1, 2, 5)]
         return [(math.log10(mark), _short(mark)) for mark in marks if low <= math.log10(mark) <= high]
     return powers(low, high, pixels)
