@@ -1,0 +1,158 @@
+"""The ion on ARTIQ: programs go to the master as the argument of an experiment that plays them on an AD9910."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from jqa_drivers.arrays import Integers
+from jqa_drivers.errors import DeviceError, InputError, TransientError
+from jqa_drivers.files.schema import validate
+from jqa_drivers.instruments.artiq_runs import Master, MasterSettings
+from jqa_drivers.ion.driver import Ion
+from jqa_drivers.ion.program import Event, Program, Slot, Tone, Window
+from jqa_drivers.ion.settings import IonSettings
+
+BATCH_VERSION = 1
+MAX_DDS_MHZ = 400.0
+RETUNE_US = 4.0
+"""The experiment writes a tone to the DDS this long before it opens the switch."""
+SHORTEST_US = 0.008
+"""Two edges in one coarse RTIO cycle leave no pulse. A shorter tone would turn a line by about a milliradian."""
+MAX_EVENTS, MAX_COUNTS = 10_000, 250_000
+"""In one run. At under 100 bytes an event and 13 a count, neither the request nor the reply can reach 4 MiB."""
+
+
+class ArtiqSettings(IonSettings, MasterSettings):
+    local_oscillator_mhz: NonNegativeFloat = 0.0
+    """Mixed with the DDS, for lines above 400 MHz. Zero where the DDS drives the modulator itself."""
+    sideband: Literal["upper", "lower"] = "upper"
+    """The mixer's product that reaches the modulator."""
+    gap_us: Annotated[float, Field(ge=RETUNE_US)] = 5.0
+    """Between one pulse and the next. The DDS is retuned in it."""
+    window_gap_us: Annotated[float, Field(ge=RETUNE_US)] = 20.0
+    """On either side of a window, for the light to go off."""
+
+    @model_validator(mode="after")
+    def _playable(self) -> Self:
+        if self.unknown.waveform:
+            raise ValueError(
+                "unknown.waveform needs a waveform generator, and ARTIQ's DDS plays tones. "
+                "Give M as unknown.pulses, or trigger your own generator with unknown.slot_us"
+            )
+        lines = {line.level: line.frequency_mhz for line in self.lines}
+        detuned = [lines[pulse.level] + pulse.detuning_khz / 1e3 for pulse in self.unknown.pulses or []]
+        for frequency in (*lines.values(), *detuned):
+            self.dds_mhz(frequency)
+        return self
+
+    @property
+    def sign(self) -> int:
+        """The lower sideband mirrors both frequency and phase."""
+        return 1 if self.sideband == "upper" else -1
+
+    def dds_mhz(self, frequency_mhz: float) -> float:
+        if not 0 < (dds := self.sign * (frequency_mhz - self.local_oscillator_mhz)) <= MAX_DDS_MHZ:
+            raise InputError(
+                f"A tone of {frequency_mhz:g} MHz needs {dds:g} MHz from the AD9910, which gives 0 to "
+                f"{MAX_DDS_MHZ:g}. Check local_oscillator_mhz and sideband."
+            )
+        return dds
+
+
+class ArtiqIon(Ion):
+    """A trapped ion behind an ARTIQ master. The keywords are the keys of `device:`."""
+
+    Settings = ArtiqSettings
+
+    def __init__(self, **keys: Any) -> None:
+        settings = validate(ArtiqSettings, keys, at=("device",))
+        super().__init__(settings, ArtiqBackEnd(settings))
+
+
+class ArtiqBackEnd:
+    max_batch = 64
+    seconds_per_setting = 0.5
+    """A guess at a circuit's share of starting a worker and compiling the kernel, which each batch needs once."""
+    waveform_us = 0.0
+
+    def __init__(self, settings: ArtiqSettings) -> None:
+        self._settings, self._master = settings, Master(settings)
+
+    def counts(self, programs: Sequence[Program]) -> list[Integers]:
+        # All are spelt out first, so that nothing is sent if one is beyond the DDS.
+        runs = [(self._spelt(pieces), pieces) for pieces in _runs(programs)]
+        flat = np.concatenate([self._play(batch, pieces) for batch, pieces in runs])
+        ends = np.cumsum([program.shots * program.windows for program in programs])
+        parts = zip(np.split(flat, ends[:-1]), programs, strict=True)
+        return [part.reshape(program.shots, program.windows) for part, program in parts]
+
+    def identity(self) -> Mapping[str, object]:
+        return {"master": self._master.identity()}
+
+    def safe_state(self) -> None:
+        self._master.withdraw()
+
+    def close(self) -> None:
+        # `safe_state` is where a run that cannot be ended is reported.
+        with suppress(DeviceError):
+            self._master.withdraw()
+        self._master.close()
+
+    def _play(self, batch: str, programs: Sequence[Program]) -> Integers:
+        lengths_us = (program.shots * (self._settings.cooling_us + program.events[-1].end_us) for program in programs)
+        counts = self._master.run(batch, sum(lengths_us) / 1e6)
+        due = sum(program.shots * program.windows for program in programs)
+        if not isinstance(counts, list) or not all(type(count) is int and 0 <= count < 2**31 for count in counts):
+            raise DeviceError("The ARTIQ experiment must publish its counts as one flat list of Python integers.")
+        if len(counts) != due:
+            raise TransientError(f"The ARTIQ experiment gave {len(counts)} counts for {due} windows. None was kept.")
+        return np.array(counts, dtype=np.int64)
+
+    def _spelt(self, programs: Sequence[Program]) -> str:
+        listed = [
+            {"shots": program.shots, "events": [self._row(event) for event in program.events if _is_played(event)]}
+            for program in programs
+        ]
+        batch = {"version": BATCH_VERSION, "cooling_ns": _ns(self._settings.cooling_us), "programs": listed}
+        return json.dumps(batch, separators=(",", ":"))
+
+    def _row(self, event: Event) -> list[object]:
+        start = _ns(event.start_us)
+        # The end is rounded, not the length, so that no gap shrinks.
+        span = [start, _ns(event.end_us) - start]
+        if not isinstance(event, Tone):
+            return [{Window: "window", Slot: "slot"}[type(event)], *span]
+        turns = self._settings.sign * event.phase_rad / math.tau % 1
+        return ["tone", *span, self._settings.dds_mhz(event.frequency_mhz) * 1e6, turns, event.amplitude]
+
+
+def _is_played(event: Event) -> bool:
+    return not isinstance(event, Tone) or event.duration_us >= SHORTEST_US
+
+
+def _ns(microseconds: float) -> int:
+    return round(microseconds * 1e3)
+
+
+def _runs(programs: Sequence[Program]) -> Iterator[list[Program]]:
+    """The same shots in the same order, in runs that fit ARTIQ's messages."""
+    run: list[Program] = []
+    events = counts = 0
+    for program in programs:
+        if len(program.events) > MAX_EVENTS:
+            raise InputError(f"A shot of {len(program.events):,} pulses is too long for ARTIQ. Lower max_repeats.")
+        most = MAX_COUNTS // program.windows
+        for done in range(0, program.shots, most):
+            piece = replace(program, shots=min(most, program.shots - done))
+            if events + len(piece.events) > MAX_EVENTS or counts + piece.shots * piece.windows > MAX_COUNTS:
+                yield run
+                run, events, counts = [], 0, 0
+            run.append(piece)
+            events, counts = events + len(piece.events), counts + piece.shots * piece.windows
+    yield run

@@ -1,0 +1,41 @@
+# A trapped ion behind an ARTIQ master. Not yet tried on hardware: docs/artiq.md leads through first light.
+# `jqa calibrate` measures the lines, `jqa check` tests this file, and `jqa run` runs it.
+# Paths are relative to this file. Remove a leading "# " to use a key.
+
+device:
+  driver: artiq
+  host: artiq-master.invalid    # where artiq_master runs
+  # port: 3251
+  # Adapt jqa_experiment.py and copy it to the master's machine. This path is from the master's working directory.
+  experiment: repository/jqa_experiment.py
+  # pipeline: main              # the one that your other experiments use, so that they take turns
+  # priority: 0
+  # queue_timeout_s: 120        # how long a batch may wait behind other runs
+
+  # The AD9910 stops at 400 MHz. Remove these two keys if it drives the modulator without a mixer.
+  local_oscillator_mhz: 300
+  sideband: upper
+
+  calibrations: calibrations    # the folder that keeps this bench's calibrations
+  # One line from level 0, the bright one, to each other level. Rough numbers do: a calibration starts from them.
+  lines:
+    - {level: 1, frequency_mhz: 475.0, pi_time_us: 35, amplitude: 0.5, t2_us: 1000}
+    - {level: 2, frequency_mhz: 525.0, pi_time_us: 40, amplitude: 0.5, t2_us: 1000}
+
+  # M: here your own apparatus, which is triggered and takes this long. It may instead be {wait_us: 100},
+  # or {pulses: [{level: 1, duration_us: 12}, {level: 2, duration_us: 20, phase_rad: 1.0}]}.
+  unknown: {slot_us: 20}
+
+  readout:
+    window_us: 5000
+    threshold: 10               # a window with this many photons, or more, is bright
+    herald: false               # true begins each shot with a window that must be dark
+  cooling_us: 5000
+  # gap_us: 5                   # between pulses; at least 4, to retune the DDS
+  limits: {max_amplitude: 0.5, max_pulse_us: 5000}   # nothing beyond these is sent
+
+algorithm:
+  target_tau: 3e-2              # stop when the weight of M off its diagonal is surely below this
+  max_shots: 1e6                # the budget for the whole session
+
+# notes: Any text. It is kept in the session.
