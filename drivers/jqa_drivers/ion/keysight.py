@@ -1,0 +1,90 @@
+"""The ion on a Keysight 33600A-series generator and a 53230A counter. Neither has been tried on hardware."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jqa_drivers.arrays import Integers, Reals
+from jqa_drivers.errors import InputError
+from jqa_drivers.files.schema import validate
+from jqa_drivers.files.table import read_array
+from jqa_drivers.instruments.counter import Counter
+from jqa_drivers.instruments.generator import Generator
+from jqa_drivers.ion.driver import Ion
+from jqa_drivers.ion.keysight_settings import KeysightSettings
+from jqa_drivers.ion.program import Program
+from jqa_drivers.ion.sequences import Block, block_of
+
+
+class KeysightIon(Ion):
+    """The keywords are the keys of `device:`."""
+
+    Settings = KeysightSettings
+
+    def __init__(self, **keys: Any) -> None:
+        settings = validate(KeysightSettings, keys, at=("device",))
+        super().__init__(settings, KeysightBackEnd(settings))
+
+
+class KeysightBackEnd:
+    max_batch = 16
+    seconds_per_setting = 0.3
+    """A guess at an upload and a change of sequence."""
+
+    def __init__(self, settings: KeysightSettings) -> None:
+        self._settings, self._waveform = settings, _read_waveform(settings)
+        self.waveform_us = len(self._waveform) / settings.sample_rate_mhz
+        vpp = (settings.full_scale_vpp, settings.gate_vpp)
+        self._generator = Generator(settings.generator, settings, settings.sample_rate_mhz, vpp)
+        self._counter = Counter(settings.counter, settings, settings.photon_volts)
+
+    def counts(self, programs: Sequence[Program]) -> list[Integers]:
+        blocks = [block_of(program.events, program.shots, self._settings, self._waveform) for program in programs]
+        if (tone := max(block.top_mhz for block in blocks)) > (top := self._generator.top_mhz()):
+            raise InputError(f"This generator stops at {top:g} MHz, below {tone:g} MHz. Move local_oscillator_mhz.")
+        try:
+            return list(map(self._play, programs, blocks))
+        except BaseException:
+            # Nothing is known now of what either instrument holds or is doing, so the next try begins from a reset.
+            self._disconnect()
+            raise
+
+    def identity(self) -> Mapping[str, object]:
+        return {"generator": self._generator.identity(), "counter": self._counter.identity()}
+
+    def safe_state(self) -> None:
+        self._generator.outputs_off()
+
+    def close(self) -> None:
+        try:
+            self.safe_state()
+        finally:
+            self._disconnect()
+
+    def _play(self, program: Program, block: Block) -> Integers:
+        self._generator.load(block.channels)
+        gates, counts = block.shots * program.windows, []
+        for _ in range(math.ceil(program.shots / block.shots)):
+            self._generator.rewind()
+            self._counter.arm(gates)
+            self._generator.trigger()
+            counts.append(self._counter.collect(gates, block.seconds))
+        return np.concatenate(counts).reshape(-1, program.windows)[: program.shots]
+
+    def _disconnect(self) -> None:
+        self._generator.close()
+        self._counter.close()
+
+
+def _read_waveform(settings: KeysightSettings) -> Reals:
+    if (path := settings.unknown.waveform) is None:
+        return np.zeros(0)
+    values = read_array(path)
+    if not values.size or values.size != max(values.shape, default=1) or np.iscomplex(values).any():
+        raise InputError(f"{path} must hold one row or column of real samples, as the generator is to play them.")
+    samples = np.array(values.real, dtype=np.float64).ravel()
+    if (peak := np.abs(samples).max()) > (most := settings.limits.max_amplitude):
+        raise InputError(f"{path} reaches {peak:g}, above limits.max_amplitude, {most:g}. Full scale is 1.")
+    return samples
