@@ -17,7 +17,8 @@ class Banner(QFrame):
         self.setObjectName("banner")
         self.text = ""
         self._label = plain_label(wraps=True)
-        dismiss = QToolButton(text="×", autoRaise=True)
+        dismiss = QToolButton(autoRaise=True)
+        dismiss.setText("×")
         dismiss.setToolTip("Dismiss this message")
         dismiss.clicked.connect(self.clear)
         row = QHBoxLayout(self)

@@ -1,6 +1,5 @@
 """One key of a configuration, as a line of text. A spin box would round numbers, and read them by locale."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from types import NoneType
@@ -15,7 +14,7 @@ from PySide6.QtWidgets import QComboBox, QLineEdit, QVBoxLayout, QWidget
 from jqa_drivers.errors import InputError
 from jqa_drivers.files.annotations import alternatives, as_meant, choices_of, fields_of
 from jqa_drivers.files.scalars import parse_scalar
-from jqa_drivers.files.yaml_file import MAX_YAML_BYTES, Document, Keys, parse_yaml
+from jqa_drivers.files.yaml_file import MAX_YAML_BYTES, Document, Keys, dump_yaml, parse_yaml
 from jqa_gui.text import plain_label, tooltip
 
 
@@ -89,8 +88,9 @@ def one_line(value: Any, source: Document | None = None, keys: Keys = ()) -> str
         return f"[{', '.join(one_line(item, source, (*keys, n)) for n, item in enumerate(value))}]"
     if isinstance(value, str):
         is_bare = parse_scalar(value) == value and all(char.isalnum() or char in "._/" for char in value)
-        quoted = "'{}'".format(value.replace("'", "''")) if value.isprintable() else json.dumps(value)
-        return value if is_bare else quoted
+        if value.isprintable():
+            return value if is_bare else "'{}'".format(value.replace("'", "''"))
+        return dump_yaml({"value": value}).removeprefix("value: ").rstrip("\n")
     return (source and source.spelling_of(keys)) or ("null" if value is None else str(value).lower())
 
 

@@ -13,7 +13,7 @@ from jqa_drivers.files.yaml_file import Document, Keys
 from jqa_gui.fields import Field
 from jqa_gui.text import plain_label
 
-LABEL_WIDTH = 136
+LABEL_WIDTH = 146
 
 
 class Form(QWidget):
@@ -30,7 +30,6 @@ class Form(QWidget):
         self._rows = QFormLayout(self)
         self._rows.setContentsMargins(0, 0, 0, 0)
         self._rows.setVerticalSpacing(3)
-        self._rows.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
         self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self._add(known, data, ())
 
@@ -68,6 +67,9 @@ class Form(QWidget):
             label.setToolTip(field.toolTip())
             field.line.setAccessibleName(key)
             field.setMinimumWidth(90)
+            if label.minimumWidth() > LABEL_WIDTH:  # above its field, so that the others stay in line
+                self._rows.addRow(label)
+                label = plain_label()
             self._rows.addRow(label, field)
 
 

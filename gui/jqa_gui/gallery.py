@@ -15,21 +15,24 @@ LEFT, RIGHT, BOTTOM = (
     Qt.DockWidgetArea.RightDockWidgetArea,
     Qt.DockWidgetArea.BottomDockWidgetArea,
 )
+WIDE = 1600
+SETTINGS_WIDTH = 320
 
 
 class Place(NamedTuple):
     area: Qt.DockWidgetArea
     behind: str | None = None
     """The dock with which it shares its room, as a tab."""
+    apart_if_wide: bool = False
 
 
-DOCKS: dict[str, tuple[type[View], Place]] = {
+DOCKS: dict[str, tuple[Callable[[], View], Place]] = {
     "search": (SearchView, Place(BOTTOM)),
     "map": (MapView, Place(BOTTOM)),
     "counts": (CountsView, Place(BOTTOM)),
     "log": (LogView, Place(BOTTOM, behind="counts")),
     "phases": (PhasesView, Place(RIGHT)),
-    "vectors": (VectorsView, Place(RIGHT, behind="phases")),
+    "vectors": (VectorsView, Place(RIGHT, behind="phases", apart_if_wide=True)),
 }
 
 
@@ -56,21 +59,28 @@ class Gallery:
     def arrange(self) -> None:
         """The default layout."""
         window = self._window
+        width, height = window.width(), window.height()
+        is_wide, front = width >= WIDE, {}
         window.setCorner(Qt.Corner.BottomLeftCorner, LEFT)
+        window.setCorner(Qt.Corner.BottomRightCorner, RIGHT if is_wide else BOTTOM)
         for name, place in self._places.items():
             dock = self.docks[name]
             dock.setFloating(False)
             window.addDockWidget(place.area, dock)
-            dock.show()
-            if place.behind:
+            if place.behind and not (place.apart_if_wide and is_wide):
                 window.tabifyDockWidget(self.docks[place.behind], dock)
-                self.docks[place.behind].raise_()
-        width, height = window.width(), window.height()
-        widths = {LEFT: 320, RIGHT: round(0.27 * width), BOTTOM: (width - 320) // 3}
-        front = {self.docks[name]: place.area for name, place in self._places.items() if not place.behind}
+            else:
+                front[dock] = place.area
+        for dock in self.docks.values():
+            dock.show()
+        for dock in front:
+            dock.raise_()
+        right = round(0.25 * width) if is_wide else (width - SETTINGS_WIDTH) // 3
+        widths = {LEFT: SETTINGS_WIDTH, RIGHT: right, BOTTOM: (width - SETTINGS_WIDTH - right * is_wide) // 3}
+        heights = {RIGHT: height // 2, BOTTOM: round(0.36 * height)}
         window.resizeDocks(list(front), [widths[area] for area in front.values()], Qt.Orientation.Horizontal)
-        below = [dock for dock, area in front.items() if area == BOTTOM]
-        window.resizeDocks(below, [round(0.36 * height)] * len(below), Qt.Orientation.Vertical)
+        sized = [dock for dock, area in front.items() if area == BOTTOM or (area == RIGHT and is_wide)]
+        window.resizeDocks(sized, [heights[front[dock]] for dock in sized], Qt.Orientation.Vertical)
 
     def say(self, text: str) -> None:
         for view in self.views.values():

@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import TracebackType
 
-from PySide6.QtCore import QSettings, Qt
+from PySide6.QtCore import QSettings, Qt, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
 from jqa_drivers.errors import InputError, StorageError
@@ -46,6 +46,7 @@ def photograph(app: QApplication, file: Path | None, picture: Path) -> None:
     with new_file(picture) as scratch, TemporaryDirectory() as folder:
         window = Window(QSettings(str(Path(folder, "window.ini")), QSettings.Format.IniFormat), PICTURE_SIZE)
         window.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
+        qInstallMessageHandler(lambda *_: None)  # Qt remarks on each thing that it cannot do without a screen
         window.show()
         try:
             if file is not None:
@@ -64,3 +65,4 @@ def photograph(app: QApplication, file: Path | None, picture: Path) -> None:
         finally:
             window.close()
             window.preferences.sync()
+            qInstallMessageHandler(None)

@@ -16,7 +16,8 @@ class QueuePanel(QWidget):
     def __init__(self, runner: Runner) -> None:
         super().__init__()
         self._runner = runner
-        self.list = QListWidget(wordWrap=True)
+        self.list = QListWidget()
+        self.list.setWordWrap(True)
         self.list.setAlternatingRowColors(True)
         self.list.itemActivated.connect(self._open)
         self.buttons, edits = QHBoxLayout(), QHBoxLayout()

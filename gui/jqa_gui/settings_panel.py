@@ -49,6 +49,7 @@ class SettingsPanel(QWidget):
         column.addWidget(self.estimate)
         column.addLayout(self.buttons)
         self.fill(parse_yaml(OFFER, ""))
+        self._unedited = self._keys({})
 
     @property
     def fields(self) -> dict[str, Field]:
@@ -61,6 +62,13 @@ class SettingsPanel(QWidget):
             raise InputError(f"{file} is neither a session nor a configuration: it has no `device:`.")
         self.file = file.absolute()
         self.fill(document)
+
+    def suggest(self, keys: dict[str, Any]) -> None:
+        """Show a session's settings, unless that would replace some that the user has typed or opened."""
+        problems: dict[str, str] = {}
+        if self.file is None and self._keys(problems) == self._unedited and not problems:
+            self.fill(Document(keys, ""))
+            self._unedited = self._keys({})
 
     def save(self, file: Path) -> None:
         configuration, keys = self.configuration(), self._keys({})

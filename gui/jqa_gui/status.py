@@ -25,7 +25,9 @@ class Status(QStatusBar):
         state, meaning = _state(child, feed)
         _set(self.state, state, meaning)
         is_simulated = feed is not None and feed.is_simulated
-        notes = [f"{waiting} queued"] * bool(waiting) + ["Simulated device"] * is_simulated
+        warnings = len(feed.latest.history.warnings) if feed else 0
+        notes = [f"warnings in the log: {warnings}"] * bool(warnings) + [f"{waiting} queued"] * bool(waiting)
+        notes += ["Simulated device"] * is_simulated
         _set(self.source, "  ·  ".join(notes), SIMULATED * is_simulated)
         if feed is None:
             self.figures.clear()

@@ -21,7 +21,8 @@ class Timeline(QWidget):
         self._played_until = 0.0
         self.buttons = QHBoxLayout()
         self.buttons.setSpacing(0)
-        self.slider = QSlider(Qt.Orientation.Horizontal, minimum=1, maximum=1)
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(1, 1)
         self.slider.setToolTip("Drag to any moment of the session. At the right end, the views follow a live run.")
         self.slider.valueChanged.connect(self.go_to)
         self.speed = QComboBox(placeholderText="Speed")

@@ -186,7 +186,9 @@ class Window(QMainWindow):
             self._overlays.append(Feed(path))
             self.banner.inform(f"The views stay with the run, so {path.name} is laid over its τ curve.")
         else:
-            self._show(Feed(path.absolute()))
+            self._show(feed := Feed(path.absolute()))
+            if isinstance(keys := feed.session.provenance().get("configuration"), dict):
+                self.settings.suggest(keys)
             self.banner.clear()
 
     def _show(self, feed: Feed | None) -> None:

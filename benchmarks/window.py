@@ -1,0 +1,154 @@
+"""What the window costs a run, and itself: `python -m benchmarks.window`. Needs the `bench` extra, and an idle machine.
+
+It uses the display if there is one.
+"""
+
+import gc
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import psutil
+from PySide6.QtCore import QEventLoop, QSettings, Qt, QTimer
+
+from jqa_gui.child import Job
+from jqa_gui.prerequisites import application
+from jqa_gui.window import Window
+from jqa_sessions.records import Step
+from jqa_sessions.session import Session
+
+FULL_SPEED = "device: {driver: mock, dimension: 16, seed: 1, unknown: {haar: 7}}\n"
+SMALL_SWEEPS = FULL_SPEED + "algorithm: {pivoting: cyclic, shots: 200, target_tau: 1e-9, max_sweeps: 1000}\n"
+"""Never converges, so that it can be resumed for as many steps as are wanted."""
+
+MOST_BLOCKED_SECONDS = 0.1
+MOST_SLOWDOWN = 1.2
+MOST_MEMORY_RATIO = 1.1
+
+
+class Pace(NamedTuple):
+    """Medians, in seconds, from the command or the click to the end of the run's process."""
+
+    command_line: float
+    window: float
+    longest_block: float
+    """The longest gap, in any run, between two ticks of a 2 ms timer."""
+    steps: int
+
+    @property
+    def slowdown(self) -> float:
+        return self.window / self.command_line
+
+
+class Footprint(NamedTuple):
+    """The window's resident memory while it watches one session grow."""
+
+    usual_steps: int
+    usual_bytes: int
+    steps: int
+    bytes: int
+
+
+def pace(repeats: int = 3) -> Pace:
+    alone, watched, ticks = [], [], []
+    longest = 0.0
+    with _window(FULL_SPEED) as window:
+        pulse = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
+        pulse.timeout.connect(lambda: ticks.append(time.perf_counter()))
+        pulse.start()
+        for _ in range(repeats):
+            began = time.perf_counter()
+            subprocess.run([sys.executable, "-m", "jqa_lab", "run", "bench.yaml"], capture_output=True, check=True)
+            alone.append(time.perf_counter() - began)
+            ticks[:] = [began := time.perf_counter()]
+            window.menus.actions["run"].trigger()
+            _wait(lambda: window.runner.is_idle)
+            watched.append(time.perf_counter() - began)
+            _settle(window)
+            longest = max(longest, *(after - before for before, after in pairwise(ticks)))
+        pulse.stop()
+        return Pace(median(alone), median(watched), longest, _steps(window))
+
+
+def footprint(usual_steps: int) -> Footprint:
+    marks = []
+    with _window(SMALL_SWEEPS) as window:
+        window.menus.actions["run"].trigger()
+        for wanted in (usual_steps, 10 * usual_steps):
+            while True:
+                _wait(lambda wanted=wanted: _steps_shown(window) >= wanted or window.runner.is_idle)
+                if _steps_shown(window) >= wanted:
+                    break
+                window.runner.begin(Job("resume", {"session": str(window.feed.path), "changes": {}}))
+            marks += [_steps_shown(window), psutil.Process().memory_info().rss]
+    return Footprint(*marks)
+
+
+@contextmanager
+def _window(settings: str) -> Iterator[Window]:
+    application(needs_display="DISPLAY" in os.environ)
+    with TemporaryDirectory() as folder, chdir(folder):
+        Path("bench.yaml").write_text(settings, encoding="utf-8")
+        window = Window(QSettings(str(Path(folder, "window.ini")), QSettings.Format.IniFormat), (1920, 1080))
+        window.show()
+        window.open(Path("bench.yaml"))
+        gc.freeze()  # as the command does
+        _wait(lambda: not window.settings.is_thinking)
+        try:
+            yield window
+        finally:
+            window.leave()
+            _wait(lambda: not window.isVisible())
+            window.preferences.sync()
+
+
+def _wait(condition: Callable[[], bool]) -> None:
+    loop, timer = QEventLoop(), QTimer(interval=10)
+    timer.timeout.connect(lambda: condition() and loop.quit())
+    timer.start()
+    loop.exec()
+    timer.stop()
+
+
+def _settle(window: Window) -> None:
+    """Until the result has been read and drawn."""
+    _wait(lambda: window.status.state.text() == "Converged")
+    end = time.monotonic() + 0.5
+    _wait(lambda: time.monotonic() > end)
+
+
+def _steps(window: Window) -> int:
+    return sum(isinstance(record, Step) for record in Session(window.feed.path).records(circuits=False))
+
+
+def _steps_shown(window: Window) -> int:
+    return 2 * window.feed.latest.history.pivots if window.feed else 0
+
+
+def main() -> int:
+    run = pace()
+    memory = footprint(run.steps)
+    verdicts = {
+        f"Longest block of the event loop, d = 16: {run.longest_block * 1e3:.0f} ms": (
+            run.longest_block <= MOST_BLOCKED_SECONDS
+        ),
+        f"A run from the window: {run.window:.2f} s, {run.slowdown:.2f} times the command line's "
+        f"{run.command_line:.2f} s": run.slowdown <= MOST_SLOWDOWN,
+        f"Memory: {memory.bytes / 1e6:.0f} MB after {memory.steps:,} steps, {memory.bytes / memory.usual_bytes:.3f} "
+        f"times that after {memory.usual_steps:,}": memory.bytes <= MOST_MEMORY_RATIO * memory.usual_bytes,
+    }
+    for figure, holds in verdicts.items():
+        print("ok  " if holds else "MISS", figure)
+    return int(not all(verdicts.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

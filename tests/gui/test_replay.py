@@ -1,0 +1,112 @@
+"""Sessions that have ended: opening, scrubbing, laying over, handing on."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent, QImage
+
+from jqa_sessions.history import History
+from jqa_sessions.records import Acquisition
+from jqa_sessions.session import Session
+
+
+def drop(window, *paths):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(Path(path).absolute())) for path in paths])
+    keys = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    window.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, data, *keys))
+
+
+def test_any_moment_is_what_the_run_had_come_to_then(user, finished):
+    drop(user.window, finished)
+    user.wait_for("Converged")
+    history, moments, counts = History(8), [None], None
+    for record in Session(finished).records():
+        history.add(record)
+        if isinstance(record, Acquisition):
+            counts = record.counts
+        else:
+            moments.append((history.shots, history.frame, history.magnitudes.copy(), counts))
+    feed, line = user.window.feed, user.window.timeline
+    assert feed.length == len(moments) - 1 > 210
+
+    def shows(position):
+        user.wait(lambda: feed.model)
+        seen = feed.model.history
+        assert line.position == position
+        np.testing.assert_equal((seen.shots, seen.frame, seen.magnitudes), moments[position][:3])
+        np.testing.assert_equal(feed.model.acquisition and feed.model.acquisition.counts, moments[position][3])
+
+    for position in (205, 30, 210, 201):
+        line.slider.setValue(position)
+        shows(position)
+    user.wait_for("Replay")
+    for button, position in (("back", 200), ("back", 199), ("forward", 200), ("first", 1), ("last", feed.length)):
+        user.click(button)
+        shows(position)
+
+
+def test_overlays_export_report_and_picture(user, finished):
+    shutil.copy(finished, "earlier.h5")
+    laid = []
+    user.window.gallery.tau.add_overlay = lambda name, model: laid.append((name, model.history.shots))
+    drop(user.window, finished, "earlier.h5")
+    user.wait(lambda: laid)
+    assert laid == [("earlier", Session(finished).result.shots)]
+
+    user.save_as("export", "result.json")
+    assert json.loads(Path("result.json").read_text(encoding="utf-8"))["tau"] == Session(finished).result.tau
+    user.save_as("report", "page")
+    assert "Converged" in Path("page.html").read_text(encoding="utf-8")
+    user.save_as("save_tau", "tau.png")
+    assert QImage("tau.png").width() == user.window.gallery.tau.width()
+    user.save_as("save_map", "tau.png")
+    assert "never overwritten" in user.window.banner.text
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("cut.h5", None, "truncated"),
+        ("text.h5", b"device: {}", "not a session"),
+        ("broken.yaml", b"device: [", "not valid YAML"),
+        ("other.yaml", b"jobs: 3", "neither a session nor a configuration"),
+    ],
+)
+def test_a_bad_file_is_a_message_and_changes_nothing(user, finished, name, content, words):
+    user.window.open(finished)
+    Path(name).write_bytes(content or finished.read_bytes()[:9000])
+    drop(user.window, name)
+    assert words in user.window.banner.text
+    user.wait_for("Converged")
+    assert user.window.settings.configuration().devices[0].settings.dimension == 8
+
+
+def test_the_next_window_remembers_runs_docks_and_theme(new_user, finished):
+    first = new_user()
+    first.window.open(finished)
+    first.window.gallery.docks["map"].close()
+    first.click("dark")
+    first.leave()
+    second = new_user()
+    assert second.window.gallery.docks["map"].isHidden()
+    assert second.window.gallery.tau.theme.name == "dark"
+    second.window.menus.recent.aboutToShow.emit()
+    second.window.menus.recent.actions()[0].trigger()
+    assert second.window.feed.path == finished
+    second.click("arrange")
+    second.click("dark")
+    assert second.window.gallery.docks["map"].isVisible()
+
+
+def test_every_command_has_a_tooltip_and_its_own_shortcut(user):
+    actions = user.window.menus.actions.values()
+    assert all(action.toolTip() != action.iconText() for action in actions)
+    keys = [action.shortcut().toString() for action in actions if not action.shortcut().isEmpty()]
+    assert len(keys) == len(set(keys)) > 15
+    assert user.window.minimumSizeHint().width() < 1280
+    assert user.window.minimumSizeHint().height() < 700

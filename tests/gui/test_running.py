@@ -1,0 +1,170 @@
+"""Clicking through runs. Each is a real child process that writes a real session."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QApplication, QMessageBox
+
+from jqa_sessions.records import Start, Step, Tau
+from jqa_sessions.session import Session
+
+PACED = "device: {driver: mock, dimension: 3, seed: 1, seconds_per_setting: 0.02}"
+
+
+def assert_plot_is_the_session(window):
+    session = Session(window.feed.path)
+    window.gallery.tau.axis.setCurrentIndex(window.gallery.tau.axis.findData("shots"))
+    window.draw_now()
+    running, measured = window.gallery.tau.plotted()
+    points = [(r.shots, r.tau) for r in session.records(circuits=False) if isinstance(r, Step | Tau) and r.tau > 0]
+    np.testing.assert_allclose(np.transpose(running), points)
+    np.testing.assert_allclose(measured, session.tau_history()[1:])
+
+
+def test_run_pause_resume_abort_resume_and_replay(user, qtbot):
+    user.configure(PACED)
+    assert [user.can(name) for name in ("run", "pause", "abort", "resume")] == [True, False, False, False]
+    user.click("run")
+    user.wait(lambda: user.window.feed and user.window.feed.latest.step)
+    assert not user.can("run")
+    assert not user.can("check")
+
+    user.click("pause")
+    user.wait_for("Paused")
+    assert "time left" in user.window.status.figures.text()
+
+    def stands_still():
+        before = user.shots
+        qtbot.wait(700)
+        return user.shots == before
+
+    user.wait(stands_still)
+    assert user.window.feed.latest.history.stop is None
+    held = user.shots
+    user.click("resume")
+    user.wait(lambda: user.shots > held)
+
+    user.click("abort")
+    user.wait_for("Aborted")
+    path = user.window.feed.path
+    assert Session(path).result.status == "aborted"
+    assert_plot_is_the_session(user.window)
+
+    user.click("resume")
+    user.wait_for("Converged")
+    assert list(Path("runs").glob("*.h5")) == [path.relative_to(Path.cwd())]
+    assert sum(isinstance(record, Start) for record in Session(path).records(circuits=False)) == 2
+    assert f"shots {Session(path).result.shots:,}" in user.window.status.figures.text()
+    assert_plot_is_the_session(user.window)
+
+    user.window.timeline.speed.setCurrentText("100 steps/s")
+    user.click("play")
+    assert user.window.feed.position is not None
+    user.wait_for("Converged")
+    assert_plot_is_the_session(user.window)
+
+
+@pytest.mark.usefixtures("lab_drivers")
+def test_the_queue_outlasts_a_fault_a_crash_and_a_broken_view(user, monkeypatch):
+    monkeypatch.setattr(user.window.gallery.views["map"], "draw", lambda _: 1 / 0)
+    for fault in ("laser", "crash", "none", "removed"):
+        user.configure(f"device: {{driver: moody, fault: {fault}}}")
+        user.click("enqueue")
+    user.window.queue.list.setCurrentRow(3)
+    user.window.queue.remove.click()
+    user.click("start_queue")
+    user.wait(lambda: user.state == "Converged")
+    queue = user.window.runner.queue
+    assert [entry.state for entry in queue] == ["failed", "failed", "converged"]
+    assert [Session(entry.session).result.status for entry in queue] == ["failed", "unfinished", "converged"]
+    log = user.window.gallery.views["log"].text()
+    assert "The <b>laser</b> is unlocked." in log
+    assert "ended unexpectedly (status 7)" in log
+    assert log.count("could not be drawn") == 1
+
+
+@pytest.mark.usefixtures("lab_drivers")
+def test_a_bench_that_needs_a_person_pauses_and_an_abort_holds_the_queue(user):
+    user.configure("device: {driver: moody, fault: ion}")
+    user.click("run")
+    user.click("enqueue")
+    user.wait_for("Paused")
+    user.wait(lambda: "The ion is lost" in user.window.banner.text)
+    user.click("abort")
+    user.wait_for("Aborted")
+    assert len(user.window.runner.waiting) == 1
+    assert user.can("start_queue")
+
+
+@pytest.mark.usefixtures("lab_drivers")
+def test_closing_asks_and_leaves_a_whole_session_and_a_safe_device(user, monkeypatch):
+    user.configure("device: {driver: moody, fault: slow}")
+    user.click("run")
+    user.click("enqueue")
+    user.wait(lambda: user.shots)
+    path = user.window.feed.path
+    monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.No)
+    assert not user.window.close()
+    assert not user.window.runner.child.is_aborting
+    monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.Yes)
+    user.window.close()
+    user.wait(lambda: not user.window.isVisible())
+    assert Path("safe").exists()
+    assert Session(path).result.status == "aborted"
+    assert not Session(path).is_running
+    assert len(list(Path("runs").glob("*.h5"))) == 1
+
+
+def test_a_run_whose_window_dies_ends_in_order():
+    keys = {"device": {"driver": "mock", "dimension": 3, "seconds_per_setting": 0.1}}
+    job = {"name": "run", "arguments": {"session": "orphan.h5", "keys": keys}}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-m", "jqa_gui.jobs"], text=True, **pipes) as child:
+        print(json.dumps(job), file=child.stdin, flush=True)
+        assert json.loads(child.stdout.readline()) == {"started": True}
+    assert child.returncode == 0
+    assert Session("orphan.h5").result.status == "aborted"
+
+
+@pytest.mark.usefixtures("lab_drivers")
+def test_a_real_bench_is_reached_only_by_check(user):
+    user.configure("device: {driver: moody}")
+    assert not Path("opened").exists()
+    user.click("check")
+    user.wait(lambda: "No fault" in user.window.banner.text)
+    assert Path("opened").exists()
+    assert "Shots: about" in user.window.settings.estimate.text()
+
+
+def test_following_the_command_line_and_resuming_with_a_larger_budget(user):
+    Path("bench.yaml").write_text(f"{PACED}\nalgorithm: {{max_sweeps: 1}}")
+    command = [sys.executable, "-m", "jqa_lab", "run", "bench.yaml", "-o", "theirs.h5"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+        user.wait(Path("theirs.h5").exists)
+        user.window.open(Path("theirs.h5"))
+        user.wait_for("Following")
+        assert not any(user.can(name) for name in ("pause", "abort", "resume"))
+        user.wait(lambda: user.state == "Budget" and user.can("resume"))
+    assert_plot_is_the_session(user.window)
+
+    def raise_the_limit():
+        dialog = QApplication.activeModalWidget()
+        dialog.form.fields["max_sweeps"].line.setText("1")
+        dialog.form.fields["target_tau"].line.setText("2")
+        dialog.accept()
+        complaints.append(dialog.form.fields["target_tau"].problem.text())
+        dialog.form.fields["max_sweeps"].line.setText("20")
+        dialog.form.fields["target_tau"].line.setText("0.05")
+        dialog.accept()
+
+    complaints = []
+    QTimer.singleShot(0, raise_the_limit)
+    user.window.menus.actions["resume"].trigger()
+    user.wait_for("Converged")
+    assert "less than 1" in complaints[0]
+    assert Session("theirs.h5").provenance()["algorithm"]["target_tau"] == 0.05

@@ -1,0 +1,84 @@
+"""The settings panel says and saves what a configuration file would."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from jqa_drivers.files.yaml_file import parse_yaml
+from jqa_gui.fields import one_line
+from jqa_lab.configuration import load_configuration
+
+
+def test_the_offer_is_a_mock_with_an_estimate_worth_watching(user):
+    user.wait_for_settings()
+    assert user.window.settings.configuration().devices[0].driver == "mock"
+    assert 15 < int(user.window.settings.estimate.text().split()[3]) < 60
+    user.type("device.seconds_per_shot", "0.1")
+    assert " h " in user.window.settings.estimate.text()
+
+
+def test_an_error_stands_beside_its_field_and_stops_a_run(user):
+    for key, text, words in (
+        ("algorithm.target_tau", "0,02", "decimal point"),
+        ("device.dimension", "65", "at most 64"),
+        ("device.noise.loss", "[0.1, 2]", "at most 1"),
+        ("device.unknown", "{harr: 3}", "Did you mean haar?"),
+        ("device.unknown", "{haar: 3", "brackets"),
+    ):
+        field = user.window.settings.fields[key]
+        before = field.line.text()
+        user.type(key, text)
+        assert words in field.problem.text()
+        user.click("run")
+        assert key in user.window.banner.text
+        assert user.window.runner.child is None
+        user.type(key, before)
+        assert field.problem.isHidden()
+    user.type("algorithm.target_tau", "1.23456789e-7")
+    assert user.window.settings.configuration().algorithm.target_tau == 1.23456789e-7
+
+
+@pytest.mark.usefixtures("lab_drivers")
+def test_saving_here_or_elsewhere_keeps_every_key(user):
+    np.save("m.npy", np.eye(3))
+    Path("elsewhere").mkdir()
+    for text in (
+        "device: {driver: MOCK, unknown: {file: m.npy}, couplings: [[1, 0], [2, 0]], noise: {loss: 0.1}}\n"
+        "algorithm: {max_shots: 1e7, expected: {gate: clock}}\nnotes: |\n  <b>two</b>: lines\n  # here\n",
+        "devices: [{driver: moody, serial: 007, pulses_us: [1.5, 2]}, {driver: mock, dimension: 3}]",
+        "device: {driver: moody, serial: 007}",
+    ):
+        user.configure(text)
+        meant = load_configuration("bench.yaml").resolved()
+        for name in ("copy.yaml", "elsewhere/copy.yaml"):
+            user.save_as("save", name)
+            assert load_configuration(name).resolved() == meant
+
+
+@pytest.mark.usefixtures("lab_drivers")
+def test_unknown_keys_are_shown_and_another_driver_loses_nothing(user):
+    user.configure("device: {driver: mock, dimension: 6, sed: 1}")
+    panel = user.window.settings
+    assert "Did you mean seed?" in panel.fields["device.sed"].problem.text()
+    user.type("device.sed", "")
+    panel.driver.setCurrentText("moody")
+    assert "device.serial" in panel.fields
+    panel.driver.setCurrentText("mock")
+    assert panel.configuration().resolved()["device"] == {"driver": "mock", "dimension": 6}
+
+
+def test_a_session_does_not_replace_typed_settings(user, finished):
+    user.type("device.dimension", "7")
+    user.window.open(finished)
+    assert user.window.settings.configuration().devices[0].settings.dimension == 7
+
+
+SCALARS = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.text()
+
+
+@given(st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=6))
+def test_a_line_reads_back_as_its_value(value):
+    assert parse_yaml(f"value: {one_line(value)}", "line").data["value"] == value
