@@ -1,14 +1,25 @@
 """A pyqtgraph plot in the window's style, whose ticks stay apart at any size."""
 
+import atexit
 from typing import Any
 
 import pyqtgraph as pg
+import shiboken6
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QFontMetrics, QPen
 
 from jqa_gui.theme import Theme
 from jqa_gui.views.lettering import small_font
 from jqa_gui.views.ticks import Ruler, Ticks, numbers
+
+_held_at_exit: list[object] = []
+
+
+@atexit.register
+def _hold_qt_objects() -> None:
+    """At exit PySide destroys its objects from a list of bare pointers. One part of a plot can free another that is
+    still on that list, and Python then crashes. This runs just before, and keeps them all alive."""
+    _held_at_exit.extend(shiboken6.getAllValidWrappers())
 
 
 def pen(colour: str, width: float = 1.0, dashes: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:

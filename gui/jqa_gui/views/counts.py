@@ -68,7 +68,7 @@ class CountsView(View):
                 bars.setOpts(x=places[filled], height=heights[filled], brush=brush, pen=pen(colour))
         self.chart.dress(theme, "Level read", "Probability" if self._is_exact else "Counts")
         gap, top = places[-1] - places[-2], max(heights.max(), 0) or 1.0
-        self.chart.frame((-0.7, places[-1] + 0.6 * gap), (min(heights.min(), 0) - 0.01 * top, 1.08 * top))
+        self.chart.frame((-0.7, places[-1] + 0.6 * gap), (min(heights.min(), 0), 1.08 * top))
         amount = "exact, no shots" if self._is_exact else f"{seen.taken:,} shot{'s' * (seen.taken != 1)}"
         self._show_picture(
             f"{PURPOSES.get(seen.request.purpose, seen.request.purpose)}: {amount}",

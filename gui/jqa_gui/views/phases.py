@@ -71,7 +71,6 @@ class PhasesView(View):
         table.horizontalHeader().setHighlightSections(False)
         table.horizontalHeader().setMinimumSectionSize(1)
         table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        table.horizontalHeader().setStretchLastSection(True)
         table.itemSelectionChanged.connect(self._point_out)
 
         copy = QAction("Copy", table)
@@ -140,16 +139,17 @@ class PhasesView(View):
     def _share_the_room(self) -> None:
         """The table gets the width of its phases at least, and the circle what it can use of the rest."""
         table, is_tall = self.table, self.height() > self.width()
-        table.resizeColumnsToContents()
         widths = [
             max(table.sizeHintForColumn(n), table.horizontalHeader().sectionSizeHint(n))
             for n in range(table.columnCount())
         ]
+        widths = [width + 6 for width in widths]
+        for column, width in enumerate(widths):
+            table.setColumnWidth(column, width)
         slider = table.verticalScrollBar().sizeHint().width() * (table.rowCount() > 4)
-        wanted = max(sum(widths[:2]) + slider, sum(widths) + slider if sum(widths) + slider < 0.6 * self.width() else 0)
+        wanted = max(sum(widths[:2]) + slider, sum(widths) + slider if sum(widths) + slider < 0.55 * self.width() else 0)
         self._pair.setDirection(QBoxLayout.Direction.TopToBottom if is_tall else QBoxLayout.Direction.LeftToRight)
-        table.setMaximumWidth(self.width() if is_tall else wanted)
-        table.setMinimumWidth(0 if is_tall else min(wanted, self.width() * 2 // 3))
+        table.setFixedWidth(self.width() - 12 if is_tall else min(wanted, self.width() * 2 // 3))
 
     def _selected(self) -> list[int]:
         return sorted(index.row() for index in self.table.selectionModel().selectedRows())

@@ -126,7 +126,8 @@ class TauView(View):
         x, heights = np.hstack(curves)
         at = self._x([measurement.point for measurement in model.measured])
         extent = [*heights, *(_height(measurement) for measurement in model.measured)]
-        extent += [math.log10(top) for each in model.measured if (top := each.point.tau + each.error) > 0]
+        for (*_, tau), _, error, _ in model.measured:
+            extent += [math.log10(end) for end in (tau - error, tau + error) if end > tau / 10 > 0]
 
         target = history.start.target_tau if history.start else 0.0
         floor = (
