@@ -13,12 +13,7 @@ from jqa_lab.cli.exits import Exit
 if TYPE_CHECKING:
     from jqa_drivers.calibration_file import Fit
 
-_KINDS = (
-    "rabi",
-    "ramsey",
-    "line",
-    "readout",
-)
+_KINDS = ("rabi", "ramsey", "line", "readout", "fringe")
 """Each is fitted by `jqa_calibration.fits.fit_KIND`, which is named here so that `jqa --help` needs no numpy."""
 
 _FILE = "Two columns, setting and signal. For readout, photon counts: prepared level x shot x window."

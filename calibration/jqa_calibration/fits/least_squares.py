@@ -7,6 +7,7 @@ that no unit or offset matters.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import optimize, stats
@@ -81,10 +82,10 @@ class Solution:
 
     def covariance(self) -> Reals:
         """Of the parameters and then the weights, from the scatter of the points themselves."""
-        u = self.points.scaled(self.points.x)
+        design = partial(_design, self.shapes, self.points.scaled(self.points.x))
         nudges = 1e-6 * np.eye(len(self.parameters))
-        change = _design(self.shapes, u, self.parameters + nudges) - _design(self.shapes, u, self.parameters - nudges)
-        slopes = np.hstack([(change @ self.weights).T / 2e-6, _design(self.shapes, u, self.parameters)])
+        changes = [design(self.parameters + nudge) - design(self.parameters - nudge) for nudge in nudges]
+        slopes = np.column_stack([*(change @ self.weights / 2e-6 for change in changes), design(self.parameters)])
         lengths = np.maximum(np.linalg.norm(slopes, axis=0), np.finfo(float).tiny ** 0.25)
         left, singular, right = np.linalg.svd(slopes / lengths, full_matrices=False)
         # What the points leave open must get a huge error, where a pseudo-inverse would give it none.
@@ -126,10 +127,15 @@ def refine(points: Points, shapes: Shapes, start: Reals, lower: Sequence[float],
     found = optimize.least_squares(
         residuals, start.clip(lower, upper), bounds=(lower, upper), x_scale="jac", gtol=1e-12, max_nfev=60
     )
-    weights, left = _project(_design(shapes, u, found.x), signal)
+    return solve(points, shapes, found.x)
+
+
+def solve(points: Points, shapes: Shapes, parameters: Reals) -> Solution:
+    """The best weights for these parameters, of which there may be none."""
+    weights, left = _project(_design(shapes, points.scaled(points.x), parameters), points.signal)
     weights *= np.ptp(points.y)
     weights[0] += points.y.min()
-    return Solution(points, shapes, found.x, weights, left)
+    return Solution(points, shapes, parameters, weights, left)
 
 
 def grid_of(*axes: Reals) -> Reals:

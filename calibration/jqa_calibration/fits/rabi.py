@@ -13,7 +13,7 @@ _RABI = ScanKind("rabi", ("pi_time", "dead_time"), "pulse length")
 
 
 def fit_rabi(x: ArrayLike, y: ArrayLike) -> Fit:
-    """`pi_time` is half the period of the flopping, which begins `dead_time` into the pulse. Both have the unit of x."""
+    """`pi_time` is half the period of the flopping, which begins `dead_time` into the pulse. Both in the unit of x."""
     return _RABI.fit(x, y, _find)
 
 

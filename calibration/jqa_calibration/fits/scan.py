@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from jqa_calibration.fits.least_squares import Points, Solution
 from jqa_drivers.calibration_file import Fit
 
-MIN_SETTINGS = 8
 _MAX_CHANCE = 1e-3
 _CURVE_POINTS = 400
 
@@ -29,6 +28,7 @@ class ScanKind:
     values: tuple[str, ...]
     x_label: str
     y_label: str = "probability"
+    min_settings: int = 8
 
     def fit(self, x: ArrayLike, y: ArrayLike, find: Callable[[Points], Finding]) -> Fit:
         """Apply `find` to the finite points. Where they cannot be fitted at all, every value is NaN."""
@@ -38,7 +38,7 @@ class ScanKind:
         order = np.argsort(settings, kind="stable")
         order = order[np.isfinite(settings[order]) & np.isfinite(signal[order])]
         points = Points(settings[order], signal[order])
-        if problem := _obstacle(points):
+        if problem := _obstacle(points, self.min_settings):
             return self._unfitted(problem, points.x.tolist(), points.y.tolist())
         found = find(points)
         curve_x = np.linspace(points.x[0], points.x[-1], max(_CURVE_POINTS, min(4 * len(order), 5 * _CURVE_POINTS)))
@@ -59,15 +59,13 @@ class ScanKind:
 
     def _unfitted(self, problem: str, x: list[float], y: list[float]) -> Fit:
         unknown = dict.fromkeys(self.values, math.nan)
-        labels = {"x_label": self.x_label, "y_label": self.y_label}
-        return Fit.model_validate(
-            dict(kind=self.name, values=unknown, errors=unknown, problem=problem, x=x, y=y) | labels
-        )
+        fit = Fit(kind=self.name, values=unknown, errors=unknown, problem=problem, x=x, y=y)
+        return fit.model_copy(update={"x_label": self.x_label, "y_label": self.y_label})
 
 
-def _obstacle(points: Points) -> str | None:
-    if (count := len(np.unique(points.x))) < MIN_SETTINGS:
-        return f"The scan has too few settings ({count}). Take at least {MIN_SETTINGS}."
+def _obstacle(points: Points, min_settings: int) -> str | None:
+    if (count := len(np.unique(points.x))) < min_settings:
+        return f"The scan has too few settings ({count}). Take at least {min_settings}."
     if (points.y == points.y[0]).all():
         return "The signal is flat. Check the drive and the detector."
     largest = [float(np.abs(column).max()) for column in (points.x, points.y)]
