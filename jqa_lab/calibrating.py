@@ -91,7 +91,7 @@ def calibrate(
 
         provenance = provenance_of([device], configuration, configuration.notes)
         frame = np.eye(d, dtype=complex)
-        opening = Start(CALIBRATION, math.nan, frame, np.full_like(frame, math.nan), math.nan, math.nan, time=time.time())
+        opening = Start(CALIBRATION, math.nan, frame, frame * math.nan, math.nan, math.nan, time=time.time())
         with Recorder(log) as recorder:
             displays = [*attendance.displays, show_new_fits]
             scheduler = Scheduler([device], recorder, History(d), attendance.control, displays)

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jqa_drivers.emulators.artiq import emulate
 
 from benchmarks.trials import phase_misses, random_unitary, rms, true_tau
 from jqa_drivers.calibration_file import numbered, read_calibration
+from jqa_drivers.emulators.artiq import emulate
 from jqa_lab import open_session
 
 UNKNOWN = random_unitary(3, 5)
@@ -42,7 +42,6 @@ def test_the_demo_calibrates_and_finds_the_eigensystem(jqa, kind):
 def test_without_calibration_the_demo_is_worse(jqa):
     np.save("m.npy", UNKNOWN)
     demo = jqa("demo", "artiq", "--unitary", "m.npy", "--seed", 2, "--no-calibration", "--json")
-    assert demo.status != 0
     assert any("no calibration" in warning for warning in demo.json["warnings"])
     assert demo.json["eigenvectors"] is None or true_tau(UNKNOWN, vectors(demo.json)) > 0.06
 

@@ -24,6 +24,7 @@ RETUNE_NS = 4000
 REACH_HZ = 1e6
 """A tone further than this from a line leaves it alone."""
 KEPT_RUNS = 8
+_GATES: dict[str, Callable[[float, float], Event]] = {"window": Detection, "slot": Trigger}
 
 
 class RTIOUnderflow(Exception):
@@ -85,7 +86,7 @@ class Experiment:
             if kind == "tone":
                 yield self._drive(start_ns / 1e9, length_ns / 1e9, *tone)
             else:
-                yield {"window": Detection, "slot": Trigger}[kind](start_ns / 1e9, length_ns / 1e9)
+                yield _GATES[kind](start_ns / 1e9, length_ns / 1e9)
 
     def _drive(self, start_s: float, length_s: float, dds_hz: float, turns: float, amplitude: float) -> Drive:
         if not 0 < dds_hz <= 0.4 * SYSCLK_HZ or not 0 <= amplitude <= 1:

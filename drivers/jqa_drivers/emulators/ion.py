@@ -96,7 +96,7 @@ class EmulatedIon:
         elif self._faults.strikes("lose_ion"):
             self._trapped = False
             lit[count // 2 :] = 0
-        return self._rng.poisson(DARK_PER_S * durations + (BRIGHT_PER_S - DARK_PER_S) * lit)
+        return np.asarray(self._rng.poisson(DARK_PER_S * durations + (BRIGHT_PER_S - DARK_PER_S) * lit))
 
     def reload(self) -> None:
         self._trapped = True
@@ -118,7 +118,7 @@ class EmulatedIon:
         return {"lines": lines, "unknown": {"slot_us": 20.0}, "readout": {"window_us": 5000.0, "threshold": 17}}
 
     def _fading(self, seconds: float) -> Reals:
-        return np.exp(-self._dephasing * max(seconds, 0.0))
+        return np.asarray(np.exp(-self._dephasing * max(seconds, 0.0)))
 
     def _time_lit(self, chances: Reals, duration_s: float) -> Reals:
         """How long each shot scatters: the whole window from level 0, and from the shelf only once it has decayed."""
