@@ -90,8 +90,8 @@ def calibrate(
             shown = len(findings.fits)
 
         provenance = provenance_of([device], configuration, configuration.notes)
-        frame = np.eye(d, dtype=complex)
-        opening = Start(CALIBRATION, math.nan, frame, frame * math.nan, math.nan, math.nan, time=time.time())
+        frame, no_gate = np.eye(d, dtype=complex), np.full((d, d), math.nan, dtype=complex)
+        opening = Start(CALIBRATION, math.nan, frame, no_gate, math.nan, math.nan, time=time.time())
         with Recorder(log) as recorder:
             displays = [*attendance.displays, show_new_fits]
             scheduler = Scheduler([device], recorder, History(d), attendance.control, displays)
