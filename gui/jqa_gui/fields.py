@@ -1,4 +1,4 @@
-"""One key of a configuration, as a line of text. A spin box would round numbers, and read them by locale."""
+"""The parts of a form. A single value is a line of text: a spin box would round numbers, and read them by locale."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,16 +17,71 @@ from jqa_drivers.files.scalars import parse_scalar
 from jqa_drivers.files.yaml_file import MAX_YAML_BYTES, Document, Keys, dump_yaml, parse_yaml
 from jqa_gui.text import plain_label, tooltip
 
+ABSENT: Any = object()
+"""The value of a key that is left out."""
+
 
 class Chooser(QComboBox):
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # scrolling the form must not change a setting
 
 
-class Field(QWidget):
-    """Left empty, the key is left out, and its default shows in grey. `info` is None for a key that no model knows."""
+class Part(QWidget):
+    """What stands for one key of a configuration, with a place to say what is wrong with it."""
 
     edited = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.problem = plain_label(wraps=True)
+        self.problem.setForegroundRole(QPalette.ColorRole.BrightText)
+        self.problem.hide()
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.column.setSpacing(3)
+        self.column.addWidget(self.problem)
+
+    def inner(self) -> Mapping[Any, "Part"]:
+        return {}
+
+    def value(self) -> Any:
+        """What a file would hold. Raises `InputError` if any line is `unreadable`."""
+        values = {name: part.value() for name, part in self.inner().items()}
+        return {name: value for name, value in values.items() if value is not ABSENT} or ABSENT
+
+    def parts(self, prefix: str = "") -> dict[str, "Part"]:
+        """Everything within, by dotted key, as `SettingsError.problems` has them."""
+        found: dict[str, Part] = {}
+        for name, part in self.inner().items():
+            found |= {f"{prefix}{name}": part} | part.parts(f"{prefix}{name}.")
+        return found
+
+    def unreadable(self) -> dict[str, str]:
+        problems = {}
+        for key, part in self.parts().items():
+            try:
+                _ = isinstance(part, Field) and part.value()
+            except InputError as error:
+                problems[key] = str(error)
+        return problems
+
+    def show_problems(self, problems: Mapping[str, str]) -> list[str]:
+        """Put each problem beside the innermost part that it concerns. Returns those that concern none."""
+        parts, others = self.parts(), []
+        beside: dict[str, list[str]] = {key: [] for key in parts}
+        for key, reason in problems.items():
+            if owner := max((owner for owner in parts if f"{key}.".startswith(f"{owner}.")), key=len, default=""):
+                beside[owner].append(f"{key[len(owner) + 1 :]} {reason}".strip())
+            else:
+                others.append(f"{key}: {reason}" if key else reason)
+        for key, reasons in beside.items():
+            parts[key].problem.setText("\n".join(reasons))
+            parts[key].problem.setVisible(bool(reasons))
+        return others
+
+
+class Field(Part):
+    """Left empty, the key is left out, and its default shows in grey. `info` is None for a key that no model knows."""
 
     def __init__(self, info: FieldInfo | None, value: Any, source: Document, keys: Keys) -> None:
         super().__init__()
@@ -40,30 +95,26 @@ class Field(QWidget):
             chooser.addItems([one_line(choice) for choice in choices])
             chooser.setCurrentIndex(-1)
         self.line.setMaxLength(MAX_YAML_BYTES)
-        if value is not None:
+        if value is not ABSENT and (value is not None or info is None or info.default is not None):
             is_verbatim = self._is_text and isinstance(value, str)
             self.line.setText(value if is_verbatim else one_line(value, source, keys))
         self.line.setCursorPosition(0)
+        self.line.setAccessibleName(str(keys[-1]))
+        self._given = self.line.text(), as_meant(value, self._kinds, source.spelling_of, keys)
         if info is not None:
             self.line.setPlaceholderText("required" if info.is_required() else _default(info))
             inner = ", ".join(dict(fields_of(self._kinds)))
             self.setToolTip(tooltip((info.description or "") + (inner and f"\nWrite {{key: value}}, with: {inner}.")))
         self.line.textChanged.connect(self.edited)
-        self.problem = plain_label(wraps=True)
-        self.problem.setForegroundRole(QPalette.ColorRole.BrightText)
-        self.problem.hide()
         self.setFocusProxy(editor)
         editor.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(2)
-        column.addWidget(editor)
-        column.addWidget(self.problem)
+        self.column.insertWidget(0, editor)
 
     def value(self) -> Any:
-        """What the text would mean in a file; None if there is none."""
-        if not (text := self.line.text()).strip():
-            return None
+        if (text := self.line.text()) == self._given[0]:
+            return self._given[1]
+        if not text.strip():
+            return ABSENT
         if self._is_text:
             return text
         try:
@@ -71,10 +122,6 @@ class Field(QWidget):
         except InputError:
             raise InputError("cannot be read. Check the brackets and quotes, as in {key: value} or [1, 2].") from None
         return as_meant(parsed.data["value"], self._kinds, parsed.spelling_of, ("value",))
-
-    def complain(self, reason: str) -> None:
-        self.problem.setText(reason)
-        self.problem.setVisible(bool(reason))
 
 
 def one_line(value: Any, source: Document | None = None, keys: Keys = ()) -> str:

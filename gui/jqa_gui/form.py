@@ -1,109 +1,154 @@
 """A form for any section of a configuration, made from the model that validates it."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from types import NoneType
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QFormLayout, QLabel, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QToolButton, QVBoxLayout, QWidget
 
-from jqa_drivers.errors import InputError
+from jqa_drivers.files.annotations import alternatives
 from jqa_drivers.files.yaml_file import Document, Keys
-from jqa_gui.fields import Field
-from jqa_gui.text import plain_label
+from jqa_gui.fields import ABSENT, Field, Part
+from jqa_gui.text import plain_label, tooltip
 
-LABEL_WIDTH = 146
+LABEL_WIDTH = 150
+INDENT = 10
 
 
-class Form(QWidget):
+class Form(Part):
     """Keys of `data` that are not among `known` get a line too, so that none is lost or hidden."""
 
-    edited = Signal()
-
-    def __init__(self, known: Mapping[str, FieldInfo], data: Mapping[str, Any], source: Document, at: Keys) -> None:
+    def __init__(
+        self, known: Mapping[str, FieldInfo], data: Mapping[str, Any], source: Document, at: Keys, depth: int = 0
+    ) -> None:
         super().__init__()
-        self.fields: dict[str, Field] = {}
-        """By dotted key, as `SettingsError.problems` has them."""
-        self._places: dict[str, Keys] = {}
-        self._source, self._at = source, at
-        self._rows = QFormLayout(self)
-        self._rows.setContentsMargins(0, 0, 0, 0)
-        self._rows.setVerticalSpacing(3)
-        self._rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        self._add(known, data, ())
+        self._source, self._at, self._depth = source, at, depth
+        self._parts = {name: self._add(name, known.get(name), data.get(name, ABSENT)) for name in {**known, **data}}
+        for part in self._parts.values():
+            part.edited.connect(self.edited)
 
-    def values(self, problems: dict[str, str]) -> dict[str, Any]:
-        """The keys that are filled in. Lines that cannot be read are added to `problems`."""
-        values: dict[Any, Any] = {}
-        for key, field in self.fields.items():
-            try:
-                value = field.value()
-            except InputError as error:
-                problems[key] = str(error)
-                continue
-            if value is not None:
-                *parents, name = self._places[key]
-                section = values
-                for parent in parents:
-                    section = section.setdefault(parent, {})
-                section[name] = value
-        return values
+    def inner(self) -> Mapping[Any, Part]:
+        return self._parts
 
-    def _add(self, known: Mapping[str, FieldInfo], data: Mapping[str, Any], within: Keys) -> None:
-        for name in dict.fromkeys([*known, *data]):
-            info, value, place = known.get(name), data.get(name), (*within, name)
-            if info is not None and (inner := _subsection(info)) and isinstance(value, Mapping | None):
-                self._rows.addRow(heading(name, level=2))
-                self._add(keys_of(inner), value or {}, place)
-                continue
-            key = ".".join(map(str, (*self._at, *place)))
-            self.fields[key] = field = Field(info, value, self._source, (*self._at, *place))
-            self._places[key] = place
-            field.edited.connect(self.edited)
-            label = plain_label("   " * len(within) + str(name))
-            label.setMinimumSize(max(LABEL_WIDTH, label.sizeHint().width()), field.line.sizeHint().height())
-            label.setAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
-            label.setToolTip(field.toolTip())
-            field.line.setAccessibleName(key)
-            field.setMinimumWidth(90)
-            if label.minimumWidth() > LABEL_WIDTH:  # above its field, so that the others stay in line
-                self._rows.addRow(label)
-                label = plain_label()
-            self._rows.addRow(label, field)
+    def _add(self, name: str, info: FieldInfo | None, value: Any) -> Part:
+        at, depth, given = (*self._at, name), self._depth, None if value is ABSENT else value
+        part: Part
+        if info and (model := _section(info)) and isinstance(given, Mapping | None):
+            title = heading(name, depth + 1)
+            title.setToolTip(tooltip(info.description or ""))
+            self.column.addWidget(title)
+            self.column.addWidget(part := Form(keys_of(model), given or {}, self._source, at, depth + 1))
+        elif info and (item := _listed_section(info)) and (given is None or is_list_of_sections(given)):
+            part = Series(
+                name,
+                given or [],
+                lambda keys, n: Form(keys_of(item), keys, self._source, (*at, n), depth + 1),
+                depth + 1,
+            )
+            part.setToolTip(tooltip(info.description or ""))
+            self.column.addWidget(part)
+        else:
+            part = Field(info, value, self._source, at)
+            add_row(self.column, str(name), part, depth)
+        return part
+
+
+class Series(Part):
+    """A list of sections, to which one can be added and from which any can be removed."""
+
+    def __init__(
+        self, name: str, items: Sequence[Any], make: Callable[[Any, int], Part], depth: int, least: int = 0
+    ) -> None:
+        super().__init__()
+        self._name, self._make, self._depth, self._least = name, make, depth, least
+        self._items: list[tuple[Part, QLabel, QToolButton]] = []
+        self._made = 0
+        self.add = QToolButton(autoRaise=True)
+        self.add.setText(f"+ Add to {name}")
+        self.add.clicked.connect(lambda: self._append({}))
+        self.column.addWidget(self.add)
+        for item in items:
+            self._append(item)
+
+    def inner(self) -> Mapping[Any, Part]:
+        return {number: part for number, (part, _, _) in enumerate(self._items)}
+
+    def value(self) -> Any:
+        values = [part.value() for part in self.inner().values()]
+        return [{} if value is ABSENT else value for value in values] or ABSENT
+
+    def _append(self, keys: Mapping[str, Any]) -> None:
+        item = part, title, remove = self._make(keys, self._made), heading("", self._depth), QToolButton(autoRaise=True)
+        self._made += 1
+        self._items.append(item)
+        part.edited.connect(self.edited)
+        remove.setText("Remove")
+        remove.clicked.connect(lambda: self._remove(item))
+        top = QHBoxLayout()
+        top.addWidget(title, 1)
+        top.addWidget(remove)
+        part.column.insertLayout(0, top)
+        self.column.insertWidget(self.column.indexOf(self.add), part)
+        self._renumber()
+
+    def _remove(self, item: tuple[Part, QLabel, QToolButton]) -> None:
+        self._items.remove(item)
+        item[0].deleteLater()
+        self._renumber()
+
+    def _renumber(self) -> None:
+        """Items are named as error messages name them. One that cannot be removed stands alone, and needs no name."""
+        for number, (_, title, remove) in enumerate(self._items):
+            title.setText(f"{self._name}.{number}")
+            for widget in (title, remove):
+                widget.setVisible(len(self._items) > self._least)
+        self.edited.emit()
 
 
 def keys_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
     return {info.alias or name: info for name, info in model.model_fields.items()}
 
 
-def show_problems(fields: Mapping[str, Field], problems: Mapping[str, str]) -> list[str]:
-    """Put each problem beside its field. Returns those that belong to no one field."""
-    beside: dict[str, list[str]] = {key: [] for key in fields}
-    others = []
-    for key, reason in problems.items():
-        if owner := next((owner for owner in fields if f"{key}.".startswith(f"{owner}.")), None):
-            beside[owner].append(f"{key[len(owner) + 1 :]} {reason}".strip())
-        else:
-            others.append(f"{key}: {reason}" if key else reason)
-    for key, reasons in beside.items():
-        fields[key].complain("\n".join(reasons))
-    return others
+def is_list_of_sections(value: object) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(item, Mapping) for item in value)
 
 
-def heading(text: str, level: int = 1) -> QLabel:
+def add_row(column: QVBoxLayout, name: str, editor: QWidget, depth: int = 0) -> None:
+    label, row = plain_label(name), QHBoxLayout()
+    label.setContentsMargins(INDENT * depth, 4, 0, 0)
+    label.setToolTip(editor.toolTip())
+    editor.setMinimumWidth(80)
+    if label.sizeHint().width() > LABEL_WIDTH:  # above its field, so that the others stay in line
+        column.addWidget(label)
+        label = plain_label()
+    label.setFixedWidth(LABEL_WIDTH)
+    row.addWidget(label, alignment=Qt.AlignmentFlag.AlignTop)
+    row.addWidget(editor, 1)
+    column.addLayout(row)
+
+
+def heading(text: str, depth: int = 0) -> QLabel:
     label = plain_label(text)
     font = label.font()
-    font.setBold(level == 1)
-    font.setItalic(level > 1)
+    font.setBold(depth == 0)
+    font.setItalic(depth > 0)
     label.setFont(font)
-    label.setContentsMargins(0, 6, 0, 0)
+    label.setContentsMargins(INDENT * max(depth - 1, 0), 6, 0, 0)
     return label
 
 
-def _subsection(info: FieldInfo) -> type[BaseModel] | None:
+def _section(info: FieldInfo) -> type[BaseModel] | None:
     """A nested model gets rows of its own, unless its default gives keys, which filling in one row would drop."""
-    model = info.annotation
-    if isinstance(model, type) and issubclass(model, BaseModel) and not getattr(info.default, "model_fields_set", ()):
-        return model
-    return None
+    return None if getattr(info.default, "model_fields_set", ()) else _model(info.annotation)
+
+
+def _listed_section(info: FieldInfo) -> type[BaseModel] | None:
+    kinds = [kind for kind in alternatives([info.annotation]) if kind is not NoneType]
+    return _model(get_args(kinds[0])[0]) if len(kinds) == 1 and get_origin(kinds[0]) is list else None
+
+
+def _model(kind: object) -> type[BaseModel] | None:
+    return kind if isinstance(kind, type) and issubclass(kind, BaseModel) else None

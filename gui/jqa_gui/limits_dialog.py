@@ -6,7 +6,8 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QVBoxLayout, QWidget
 
 from jqa_drivers.files.schema import SettingsError, validate
 from jqa_drivers.files.yaml_file import Document
-from jqa_gui.form import Form, keys_of, show_problems
+from jqa_gui.fields import ABSENT
+from jqa_gui.form import Form, keys_of
 from jqa_gui.text import plain_label
 from jqa_lab.settings import AlgorithmSettings
 
@@ -30,12 +31,12 @@ class LimitsDialog(QDialog):
         column.addWidget(buttons)
 
     def accept(self) -> None:
-        problems: dict[str, str] = {}
-        values = self.form.values(problems)
-        try:
-            self.changes = validate(AlgorithmSettings, values).model_dump(include=set(LIMITS))
-        except SettingsError as error:
-            problems |= error.problems
-        show_problems(self.form.fields, problems)
+        if not (problems := self.form.unreadable()):
+            try:
+                values = {} if (typed := self.form.value()) is ABSENT else typed
+                self.changes = validate(AlgorithmSettings, values).model_dump(include=set(LIMITS))
+            except SettingsError as error:
+                problems = error.problems
+        self.form.show_problems(problems)
         if not problems:
             super().accept()

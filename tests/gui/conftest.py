@@ -40,7 +40,7 @@ class User:
             action.trigger()
 
     def type(self, key, text):
-        line = self.window.settings.fields[key].line
+        line = self.window.settings.form.parts()[key].line
         line.clear()
         self._qtbot.keyClicks(line, text)
         self.wait_for_settings()

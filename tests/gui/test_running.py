@@ -154,12 +154,12 @@ def test_following_the_command_line_and_resuming_with_a_larger_budget(user):
 
     def raise_the_limit():
         dialog = QApplication.activeModalWidget()
-        dialog.form.fields["max_sweeps"].line.setText("1")
-        dialog.form.fields["target_tau"].line.setText("2")
+        dialog.form.parts()["max_sweeps"].line.setText("1")
+        dialog.form.parts()["target_tau"].line.setText("2")
         dialog.accept()
-        complaints.append(dialog.form.fields["target_tau"].problem.text())
-        dialog.form.fields["max_sweeps"].line.setText("20")
-        dialog.form.fields["target_tau"].line.setText("0.05")
+        complaints.append(dialog.form.parts()["target_tau"].problem.text())
+        dialog.form.parts()["max_sweeps"].line.setText("20")
+        dialog.form.parts()["target_tau"].line.setText("0.05")
         dialog.accept()
 
     complaints = []

@@ -28,7 +28,7 @@ def test_an_error_stands_beside_its_field_and_stops_a_run(user):
         ("device.unknown", "{harr: 3}", "Did you mean haar?"),
         ("device.unknown", "{haar: 3", "brackets"),
     ):
-        field = user.window.settings.fields[key]
+        field = user.window.settings.form.parts()[key]
         before = field.line.text()
         user.type(key, text)
         assert words in field.problem.text()
@@ -62,11 +62,12 @@ def test_saving_here_or_elsewhere_keeps_every_key(user):
 def test_unknown_keys_are_shown_and_another_driver_loses_nothing(user):
     user.configure("device: {driver: mock, dimension: 6, sed: 1}")
     panel = user.window.settings
-    assert "Did you mean seed?" in panel.fields["device.sed"].problem.text()
+    assert "Did you mean seed?" in panel.form.parts()["device.sed"].problem.text()
     user.type("device.sed", "")
-    panel.driver.setCurrentText("moody")
-    assert "device.serial" in panel.fields
-    panel.driver.setCurrentText("mock")
+    driver = panel.form.parts()["device"].driver
+    driver.setCurrentText("moody")
+    assert "device.serial" in panel.form.parts()
+    driver.setCurrentText("mock")
     assert panel.configuration().resolved()["device"] == {"driver": "mock", "dimension": 6}
 
 

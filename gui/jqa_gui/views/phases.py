@@ -147,7 +147,7 @@ class PhasesView(View):
         for column, width in enumerate(widths):
             table.setColumnWidth(column, width)
         slider = table.verticalScrollBar().sizeHint().width() * (table.rowCount() > 4)
-        wanted = max(sum(widths[:2]) + slider, sum(widths) + slider if sum(widths) + slider < 0.55 * self.width() else 0)
+        wanted = slider + sum(widths if slider + sum(widths) < 0.55 * self.width() else widths[:2])
         self._pair.setDirection(QBoxLayout.Direction.TopToBottom if is_tall else QBoxLayout.Direction.LeftToRight)
         table.setFixedWidth(self.width() - 12 if is_tall else min(wanted, self.width() * 2 // 3))
 

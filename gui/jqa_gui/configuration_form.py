@@ -1,0 +1,91 @@
+"""The form of a whole configuration: the algorithm, one device or several, and notes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from jqa_drivers.errors import InputError
+from jqa_drivers.files.yaml_file import Document, Keys
+from jqa_drivers.registry import driver_names, find_driver, settings_model
+from jqa_gui.fields import ABSENT, Chooser, Part
+from jqa_gui.form import Form, Series, add_row, heading, is_list_of_sections, keys_of
+from jqa_lab.settings import AlgorithmSettings
+
+NOTES = FieldInfo(annotation=str, default=None, description="Any text. It is kept in the session.")
+
+
+class DeviceForm(Part):
+    """Each driver's form is kept, so that looking at another costs nothing that was typed."""
+
+    def __init__(self, data: Mapping[str, Any], source: Document, at: Keys) -> None:
+        super().__init__()
+        keys = dict(data)
+        name = str(keys.pop("driver", None) or "").lower()
+        self.driver = Chooser()
+        self.driver.setToolTip("The bench, or the mock: a simulated qudit that needs no hardware.")
+        self.driver.addItems(list(dict.fromkeys([*driver_names(), name])))
+        self.driver.setCurrentIndex(self.driver.findText(name))
+        self.driver.currentTextChanged.connect(self._change_driver)
+        add_row(self.column, "driver", self.driver)
+        self._forms: dict[str, Form] = {}
+        self._add(name, keys, source, at)
+
+    def inner(self) -> Mapping[Any, Part]:
+        return self._forms[self.driver.currentText()].inner()
+
+    def value(self) -> Any:
+        name, keys = self.driver.currentText(), super().value()
+        return ({"driver": name} if name else {}) | ({} if keys is ABSENT else keys)
+
+    def _change_driver(self, name: str) -> None:
+        if name not in self._forms:
+            self._add(name, {}, Document({}, ""), ())
+        for driver, form in self._forms.items():
+            form.setVisible(driver == name)
+        self.edited.emit()
+
+    def _add(self, name: str, keys: Mapping[str, Any], source: Document, at: Keys) -> None:
+        try:
+            known = keys_of(settings_model(find_driver(name)))
+        except InputError:  # the appraisal says why
+            known = {}
+        # What must be filled in comes first.
+        known = dict(sorted(known.items(), key=lambda item: item[0] != "dimension" and not item[1].is_required()))
+        self._forms[name] = form = Form(known, keys, source, at)
+        form.edited.connect(self.edited)
+        self.column.addWidget(form)
+
+
+class ConfigurationForm(Part):
+    def __init__(self, document: Document) -> None:
+        """`document` must have the outline that `has_outline` asks for."""
+        super().__init__()
+        rest = dict(document.data)
+        one, several, algorithm = (rest.pop(key, None) for key in ("device", "devices", "algorithm"))
+
+        def device(keys: Mapping[str, Any], number: int) -> Part:
+            return DeviceForm(keys, document, ("devices", number) if several else ("device",))
+
+        self._algorithm = Form(keys_of(AlgorithmSettings), algorithm or {}, document, ("algorithm",))
+        self.devices = Series("devices", several or [one or {}], device, depth=1, least=1)
+        self.devices.add.setToolTip("Several devices that hold the same M share the work of one run.")
+        self._rest = Form({"notes": NOTES}, rest, document, ())
+        for title, part in (("Algorithm", self._algorithm), ("Device", self.devices), ("Session", self._rest)):
+            self.column.addWidget(heading(title))
+            self.column.addWidget(part)
+            part.edited.connect(self.edited)
+        self.column.addStretch()
+        self.column.setContentsMargins(0, 0, 4, 0)
+
+    def inner(self) -> Mapping[Any, Part]:
+        first, *others = self.devices.inner().values()
+        devices = {"devices": self.devices} if others else {"device": first}
+        return {**devices, "algorithm": self._algorithm, **self._rest.inner()}
+
+
+def has_outline(data: Mapping[str, Any]) -> bool:
+    """Whether a form can hold these keys, right or wrong."""
+    one, several = data.get("device"), data.get("devices")
+    devices_fit = isinstance(one, Mapping | None) if several is None else one is None and is_list_of_sections(several)
+    return devices_fit and isinstance(data.get("algorithm"), Mapping | None)
