@@ -40,6 +40,8 @@ def appraise(keys: dict[str, Any], folder: Path) -> Appraisal:
 
 
 def in_words(shots: float, seconds: float, budget: int) -> str:
-    lab_time = f"about {duration(seconds)}" if seconds else "unknown, as the driver declares no pace"
+    if not shots:
+        return "No shots are taken: the mock gives exact probabilities."
+    lab_time = f"about {duration(seconds)}" if seconds else "the driver declares no pace"
     words = f"Lab time: {lab_time}.\nShots: about {float(f'{shots:.2g}'):,.0f}, with shot noise alone."
     return words + "\nmax_shots will probably end the run short of its target." * (shots >= budget)

@@ -1,7 +1,8 @@
 """A message above the plots. Unlike a dialog it blocks nothing, so the night's queue goes on behind it."""
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QFrame, QHBoxLayout, QToolButton
+from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtWidgets import QHBoxLayout, QPushButton, QToolButton, QWidget
 
 from jqa_gui.text import plain_label, tooltip
 
@@ -9,40 +10,55 @@ MOST_LINES = 4
 MOST_CHARACTERS = 400
 
 
-class Banner(QFrame):
+class Banner(QWidget):
     said = Signal(str)
 
     def __init__(self) -> None:
         super().__init__()
-        self.setObjectName("banner")
-        self.text = ""
+        self.text, self._colour = "", QColor()
         self._label = plain_label(wraps=True)
-        dismiss = QToolButton(autoRaise=True)
+        self.proceed = QPushButton("Continue")
+        self._dismiss = dismiss = QToolButton(autoRaise=True)
         dismiss.setText("×")
         dismiss.setToolTip("Dismiss this message")
         dismiss.clicked.connect(self.clear)
         row = QHBoxLayout(self)
         row.setContentsMargins(10, 4, 4, 4)
         row.addWidget(self._label, 1)
+        row.addWidget(self.proceed)
         row.addWidget(dismiss)
         self.hide()
 
     def inform(self, text: str) -> None:
-        self._show(text, "0, 114, 178")
+        self._show(text, "#0072b2")
 
     def warn(self, text: str) -> None:
         """Also goes to the log, where the next message does not replace it."""
-        self._show(text, "213, 94, 0")
+        self._show(text, "#d55e00")
         self.said.emit(text)
+
+    def ask(self, text: str) -> None:
+        """What the bench needs of the operator. It stays, with a button, for as long as the bench waits."""
+        self._show(text, "#e69f00", asks=True)
 
     def clear(self) -> None:
         self.text = ""
         self.hide()
 
-    def _show(self, text: str, rgb: str) -> None:
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """A style sheet would keep the text from following a change of theme."""
+        with QPainter(self) as painter:
+            painter.fillRect(0, 0, 4, self.height(), self._colour)
+            painter.setOpacity(0.18)
+            painter.fillRect(self.rect(), self._colour)
+
+    def _show(self, text: str, colour: str, *, asks: bool = False) -> None:
+        self.proceed.setVisible(asks)
+        self._dismiss.setVisible(not asks)
         self.text = text
         shown = "\n".join(text.splitlines()[:MOST_LINES])[:MOST_CHARACTERS]
         self._label.setText(shown if shown == text else f"{shown} …")
         self._label.setToolTip(tooltip(text))
-        self.setStyleSheet(f"#banner {{ background: rgba({rgb}, 40); border-left: 4px solid rgb({rgb}); }}")
+        self._colour = QColor(colour)
         self.show()
+        self.update()

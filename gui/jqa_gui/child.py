@@ -5,10 +5,16 @@ import os
 import subprocess
 import sys
 import threading
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, Literal
+
+from jqa_drivers.calibration_file import Fit
+
+Command = Literal["pause", "proceed", "abort"]
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,11 @@ class Job:
     name: str
     """A key of `jqa_gui.jobs.JOBS`."""
     arguments: dict[str, Any]
+
+    @property
+    def session(self) -> Path | None:
+        """Where it records, if it does. Only such a job can be paused and aborted."""
+        return Path(self.arguments["session"]) if "session" in self.arguments else None
 
 
 class Child:
@@ -27,6 +38,10 @@ class Child:
         """Whether the job's session is on disk."""
         self.is_paused = False
         self.is_aborting = False
+        self.fits: deque[Fit] = deque()
+        """Those of a calibration that have not been taken from here yet."""
+        self._is_held = False
+        self._notice = ""
         self._answer: dict[str, Any] | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "jqa_gui.jobs"],
@@ -53,7 +68,13 @@ class Child:
             "Check that the bench is safe. What a session had recorded is kept, and it can be resumed."
         }
 
-    def send(self, command: Literal["pause", "proceed", "abort"]) -> None:
+    @property
+    def request(self) -> str:
+        """What the bench wants of the operator, while it has paused itself."""
+        return self._notice if self.is_paused and not (self._is_held or self.is_aborting) else ""
+
+    def send(self, command: Command) -> None:
+        self._is_held, self._notice = command == "pause", ""
         self.is_aborting |= command == "abort"
         self._lines.put(command)
 
@@ -76,4 +97,7 @@ class Child:
                     news = json.loads(line)
                     self.has_started = news.get("started", self.has_started)
                     self.is_paused = news.get("paused", self.is_paused)
+                    self._notice = news.get("notice", self._notice)
+                    if "fit" in news:
+                        self.fits.append(Fit.model_validate_json(news["fit"]))
                     self._answer = news.get("answer", self._answer)

@@ -18,7 +18,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         prog="jqa-gui", description="Run, watch and replay diagonalizations. With no file, it offers a simulated qudit."
     )
     parser.add_argument(
-        "file", nargs="?", type=Path, metavar="CONFIG|SESSION", help="settings to run, or a session to replay or follow"
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="a configuration to run, a session to replay or follow, or a calibration",
     )
     parser.add_argument(
         "--screenshot", type=Path, metavar="FILE.png", help="save the window's picture and exit; needs no display"

@@ -35,6 +35,7 @@ class Feed:
         self._tape: Tape | None = None
         self._failures = 0
         self._work = self._read()
+        self.advance(0)  # the first record says what kind of session it is
 
     @property
     def model(self) -> RunModel | None:

@@ -1,5 +1,6 @@
 """The parts of a form. A single value is a line of text: a spin box would round numbers, and read them by locale."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from types import NoneType
@@ -138,7 +139,11 @@ def one_line(value: Any, source: Document | None = None, keys: Keys = ()) -> str
         if value.isprintable():
             return value if is_bare else "'{}'".format(value.replace("'", "''"))
         return dump_yaml({"value": value}).removeprefix("value: ").rstrip("\n")
-    return (source and source.spelling_of(keys)) or ("null" if value is None else str(value).lower())
+    if spelling := source and source.spelling_of(keys):
+        return spelling
+    if isinstance(value, int) and (round_number := re.fullmatch(r"([1-9])(0{6,15})", str(value))):
+        return f"{round_number[1]}e{len(round_number[2])}"
+    return "null" if value is None else str(value).lower()
 
 
 def _default(info: FieldInfo) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QFileDialog
 
 from jqa_gui.child import Job
-from jqa_gui.views import View
+from jqa_gui.views import Picture
 from jqa_sessions.destination import new_file
 
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ EXPORTS = {
 
 
 def open_any(window: "Window") -> None:
-    kinds = "Sessions and configurations (*.h5 *.hdf5 *.yaml *.yml);;All files (*)"
-    if name := QFileDialog.getOpenFileName(window, "Open a session or a configuration", _folder(window), kinds)[0]:
+    kinds = "Sessions, configurations and calibrations (*.h5 *.hdf5 *.yaml *.yml *.json);;All files (*)"
+    if name := QFileDialog.getOpenFileName(window, "Open", _folder(window), kinds)[0]:
         window.open(Path(name))
 
 
@@ -50,9 +50,8 @@ def report(window: "Window") -> None:
     _hand_on(window, "report", {"Page": ".html"})
 
 
-def save_plot(window: "Window", view: View) -> None:
+def save_plot(window: "Window", name: str, view: Picture) -> None:
     stem = window.feed.path.stem if window.feed else "plot"
-    name = next(name for name, known in window.gallery.views.items() if known is view)
     if path := _ask(window, "Save the plot", Path(_folder(window), f"{stem}-{name}.png"), {"Picture": ".png"}):
         window.draw_now()
         with new_file(path) as scratch:

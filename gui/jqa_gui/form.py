@@ -16,6 +16,7 @@ from jqa_gui.text import plain_label, tooltip
 
 LABEL_WIDTH = 150
 INDENT = 10
+SHORT_TEXT = 16
 
 
 class Form(Part):
@@ -52,7 +53,7 @@ class Form(Part):
             self.column.addWidget(part)
         else:
             part = Field(info, value, self._source, at)
-            add_row(self.column, str(name), part, depth)
+            add_row(self.column, str(name), part, depth, is_long=len(part.line.text()) > SHORT_TEXT)
         return part
 
 
@@ -116,15 +117,16 @@ def is_list_of_sections(value: object) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, Mapping) for item in value)
 
 
-def add_row(column: QVBoxLayout, name: str, editor: QWidget, depth: int = 0) -> None:
+def add_row(column: QVBoxLayout, name: str, editor: QWidget, depth: int = 0, *, is_long: bool = False) -> None:
+    """A long name, or a long value, gets a line to itself."""
     label, row = plain_label(name), QHBoxLayout()
     label.setContentsMargins(INDENT * depth, 4, 0, 0)
     label.setToolTip(editor.toolTip())
     editor.setMinimumWidth(80)
-    if label.sizeHint().width() > LABEL_WIDTH:  # above its field, so that the others stay in line
+    if label.sizeHint().width() > LABEL_WIDTH or is_long:
         column.addWidget(label)
         label = plain_label()
-    label.setFixedWidth(LABEL_WIDTH)
+    label.setFixedWidth(INDENT * depth if is_long else LABEL_WIDTH)
     row.addWidget(label, alignment=Qt.AlignmentFlag.AlignTop)
     row.addWidget(editor, 1)
     column.addLayout(row)

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDockWidget, QMainWindow, QWidget
+from PySide6.QtCore import QByteArray, Qt
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabBar, QWidget
 
 from jqa_gui.model import RunModel
 from jqa_gui.views import CountsView, LogView, MapView, PhasesView, SearchView, TauView, VectorsView, View
@@ -49,6 +49,7 @@ class Gallery:
         self._turns = deque(self.views.values())
         self._drawn: dict[View, tuple[RunModel | None, int]] = {}
         self._faulty: set[View] = set()
+        self._set_aside: QByteArray | None = None
 
     def add_dock(self, name: str, title: str, content: QWidget, place: Place) -> None:
         self.docks[name] = dock = QDockWidget(title, self._window)
@@ -81,11 +82,25 @@ class Gallery:
         window.resizeDocks(list(front), [widths[area] for area in front.values()], Qt.Orientation.Horizontal)
         sized = [dock for dock, area in front.items() if area == BOTTOM or (area == RIGHT and is_wide)]
         window.resizeDocks(sized, [heights[front[dock]] for dock in sized], Qt.Orientation.Vertical)
+        self._hide_stray_tabs()
+
+    def set_aside(self) -> None:
+        """Give the room of the run's views to the centre, until `bring_back`."""
+        if self._set_aside is None:
+            self._set_aside = self._window.saveState()
+            for name in DOCKS:
+                self.docks[name].hide()
+
+    def bring_back(self) -> None:
+        if self._set_aside is not None:
+            self._hide_stray_tabs()
+            self._window.restoreState(self._set_aside)
+            self._set_aside = None
 
     def say(self, text: str) -> None:
-        for view in self.views.values():
-            if isinstance(view, LogView):
-                view.say(text)
+        log = self.views["log"]
+        assert isinstance(log, LogView)
+        log.say(text)
 
     def draw_next(self, model: RunModel | None) -> None:
         """Draw one view that is in sight and out of date. Painting all in one turn of the event loop would stall it."""
@@ -107,3 +122,10 @@ class Gallery:
                 self._faulty.add(view)
                 self._warn(f"The view “{view.title}” could not be drawn ({error!r}). The run is not affected.")
         return True
+
+    def _hide_stray_tabs(self) -> None:
+        """When docks are rearranged, Qt leaves their old tab bars in sight. It shows again those that it still uses."""
+        for bar in self._window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+            bar.hide()
+        if layout := self._window.layout():
+            layout.invalidate()

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -20,38 +21,63 @@ from jqa_lab.control import POLL_SECONDS, Control
 from jqa_lab.readiness import check_readiness
 from jqa_lab.resumption import resume
 from jqa_lab.run import Attendance, start
-from jqa_sessions.records import Record, Start
+from jqa_sessions.records import Notice, Record, Start
 from jqa_sessions.result import Result
 from jqa_sessions.session import Session
+from jqa_sessions.summary import verdict
 
 Answer = dict[str, Any]
 
 
-def _run(attendance: Attendance, session: str, keys: dict[str, Any]) -> Answer:
+@dataclass(frozen=True)
+class Line:
+    """A job's line to the window."""
+
+    attendance: Attendance
+    tell: Callable[..., None]
+
+
+def _run(line: Line, session: str, keys: dict[str, Any]) -> Answer:
     bench = Configuration.from_mapping(keys)
-    return _ending(start(bench, bench.algorithm, Path(session), attendance, bench.notes))
+    return _ending(start(bench, bench.algorithm, Path(session), line.attendance, bench.notes))
 
 
-def _resume(attendance: Attendance, session: str, changes: dict[str, Any]) -> Answer:
-    return _ending(resume(Path(session), changes, attendance))
+def _resume(line: Line, session: str, changes: dict[str, Any]) -> Answer:
+    return _ending(resume(Path(session), changes, line.attendance))
 
 
-def _check(_: Attendance, keys: dict[str, Any]) -> Answer:
+def _calibrate(line: Line, session: str, keys: dict[str, Any]) -> Answer:
+    from jqa_lab.calibrating import calibrate
+
+    bench = Configuration.from_mapping(keys)
+    outcome = calibrate(bench, Path(session), line.attendance, lambda fit: line.tell(fit=fit.model_dump_json()))
+    return {
+        "status": outcome.result.status,
+        "message": outcome.result.message,
+        "file": outcome.file and str(outcome.file),
+    }
+
+
+def _check(_: Line, keys: dict[str, Any]) -> Answer:
     bench = Configuration.from_mapping(keys)
     with bench.open_devices() as devices:
         readiness = check_readiness(devices, bench.algorithm)
     cost = readiness.forecast
-    return {"shots": float(cost.shots), "seconds": float(cost.seconds), "untested": readiness.untested}
+    remarks = [f"Warning: {text}" for text in readiness.warnings] + [
+        f"Not tested: {text}" for text in readiness.untested
+    ]
+    message = "\n".join(["No fault was found in the driver.", *remarks])
+    return {"shots": float(cost.shots), "seconds": float(cost.seconds), "message": message}
 
 
-def _export(_: Attendance, source: str, path: str) -> Answer:
+def _export(_: Line, source: str, path: str) -> Answer:
     from jqa_sessions.export import export
 
     export(Session(source), Path(path))
     return {"message": f"Wrote {path}"}
 
 
-def _report(_: Attendance, source: str, path: str) -> Answer:
+def _report(_: Line, source: str, path: str) -> Answer:
     from jqa_sessions.report import write_report
 
     write_report(Session(source), Path(path))
@@ -61,6 +87,7 @@ def _report(_: Attendance, source: str, path: str) -> Answer:
 JOBS: dict[str, Callable[..., Answer]] = {
     "run": _run,
     "resume": _resume,
+    "calibrate": _calibrate,
     "check": _check,
     "export": _export,
     "report": _report,
@@ -68,7 +95,7 @@ JOBS: dict[str, Callable[..., Answer]] = {
 
 
 def _ending(result: Result) -> Answer:
-    return {"status": result.status, "message": result.message}
+    return {"status": result.status, "message": verdict(result)}
 
 
 def serve(orders: TextIO, answers: TextIO) -> None:
@@ -95,15 +122,17 @@ def serve(orders: TextIO, answers: TextIO) -> None:
                 tell(paused=told)
             time.sleep(2 * POLL_SECONDS)
 
-    def tell_of_the_start(record: Record) -> None:
+    def tell_of(record: Record) -> None:
         if isinstance(record, Start):
             tell(started=True)
+        elif isinstance(record, Notice):
+            tell(notice=record.text)
 
     try:
         job = json.loads(orders.readline())
         for task in (obey, tell_of_pauses):
             threading.Thread(target=task, daemon=True).start()
-        answer = JOBS[job["name"]](Attendance(control, [tell_of_the_start]), **job["arguments"])
+        answer = JOBS[job["name"]](Line(Attendance(control, [tell_of]), tell), **job["arguments"])
     except KeyboardInterrupt:
         answer = {"error": "Interrupted."}
     except (JqaError, OSError) as error:

@@ -4,6 +4,7 @@ import gc
 import signal
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import TracebackType
@@ -11,13 +12,20 @@ from types import TracebackType
 from PySide6.QtCore import QSettings, Qt, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
+from jqa_drivers.calibration_file import read_calibration
 from jqa_drivers.errors import InputError, StorageError
-from jqa_gui.window import Window, is_session
+from jqa_gui.file_kinds import kind_of
+from jqa_gui.window import Window
 from jqa_lab.configuration import load_configuration
 from jqa_sessions.destination import new_file
 from jqa_sessions.session import Session
 
 PICTURE_SIZE = (1600, 900)
+READERS: dict[str, Callable[[Path], object]] = {
+    "session": lambda path: Session(path).history(),
+    "calibration": read_calibration,
+    "configuration": load_configuration,
+}
 
 
 def attend(app: QApplication, file: Path | None) -> None:
@@ -42,7 +50,7 @@ def photograph(app: QApplication, file: Path | None, picture: Path) -> None:
     if picture.suffix.lower() != ".png":
         raise InputError(f"A screenshot is a PNG file: end the name {picture} in .png.")
     if file is not None:
-        _ = Session(file).history() if is_session(file) else load_configuration(file)
+        READERS[kind_of(file)](file)  # the window would only show a refusal
     with new_file(picture) as scratch, TemporaryDirectory() as folder:
         window = Window(QSettings(str(Path(folder, "window.ini")), QSettings.Format.IniFormat), PICTURE_SIZE)
         window.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
@@ -51,10 +59,10 @@ def photograph(app: QApplication, file: Path | None, picture: Path) -> None:
         try:
             if file is not None:
                 window.open(file)
-            while window.settings.is_thinking or (window.feed is not None and not window.feed.has_caught_up):
+            while window.is_reading:
                 app.processEvents()
                 time.sleep(0.002)
-            if file is not None and not is_session(file) and window.settings.refusal:
+            if file is not None and kind_of(file) == "configuration" and window.settings.refusal:
                 raise InputError(f"{file}: {window.settings.refusal}")
             window.draw_now()
             for _ in range(3):  # axes find their size in one pass, and the plots theirs in the next

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QAction, QKeySequence, QPalette
-from PySide6.QtWidgets import QApplication, QBoxLayout, QMenu, QMessageBox, QSizePolicy, QToolButton
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence, QPalette
+from PySide6.QtWidgets import QApplication, QBoxLayout, QMenu, QMessageBox, QSizePolicy, QToolButton, QWidget
 
+from jqa_gui import bench_commands as bench
 from jqa_gui import file_dialogs as files
 from jqa_gui.icons import icon
 
@@ -44,10 +45,15 @@ class Menus:
         bar.setMovable(False)
         bar.setIconSize(QSize(16, 16))
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        for group in (("run", "pause", "resume", "abort"), ("open", "overlay"), ("export", "report")):
+        for group in (("run", "pause", "resume", "abort"), ("calibrate",), ("open", "overlay"), ("export", "report")):
             if bar.actions():
                 bar.addSeparator()
             bar.addActions([self.actions[name] for name in group])
+        gap = QWidget()
+        gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+        bar.addWidget(gap)
+        bar.addActions([self.actions["show_run"], self.actions["show_calibration"]])
+        self._buttons(window.calibration.buttons, "calibrate", "roll_back")
         self._buttons(window.timeline.buttons, "first", "back", "play", "forward", "last")
         self._buttons(window.settings.buttons, "check", "enqueue")
         self._buttons(window.queue.buttons, "enqueue", "start_queue")
@@ -68,7 +74,7 @@ class Menus:
     def _file_menu(self) -> None:
         window, add = self._window, self._add
         menu = self._begin("&File")
-        add("open", "&Open…", partial(files.open_any, window), "Ctrl+O", "Open a session or a configuration")
+        add("open", "&Open…", partial(files.open_any, window), "Ctrl+O", "Open a session, configuration or calibration")
         self.recent = menu.addMenu("Open &recent")
         self.recent.aboutToShow.connect(self._list_recent)
         add("save", "&Save configuration…", partial(files.save_settings, window), "Ctrl+S", "Save the settings")
@@ -76,24 +82,34 @@ class Menus:
         add("export", "&Export…", partial(files.export, window), "Ctrl+E", "Write the result for another program")
         add("report", "Re&port…", partial(files.report, window), "Ctrl+Shift+E", "Write a page for the lab book")
         self._menu = menu.addMenu("Save p&lot as PNG")
-        for name, view in window.gallery.views.items():
+        for name, view in window.pictures.items():
             keys = "Ctrl+Shift+S" * (name == "tau")
-            add(f"save_{name}", f"{view.title}…", partial(files.save_plot, window, view), keys, "Save its picture")
+            add(
+                f"save_{name}", f"{view.title}…", partial(files.save_plot, window, name, view), keys, "Save its picture"
+            )
         self._menu = menu
         menu.addSeparator()
         add("quit", "&Quit", window.close, "Ctrl+Q", "Close the window")
 
     def _run_menu(self) -> None:
-        window, add = self._window, self._add
+        runner, add = self._window.runner, self._add
         menu = self._begin("&Run")
-        add("run", "&Run", window.run, "F5", "Start a new run with these settings", "play")
-        add("pause", "&Pause", window.pause, "F6", "Hold the run after the present circuit", "pause")
-        add("resume", "Re&sume", window.resume, "F7", "Go on with a paused run, or the session shown", "forward")
-        add("abort", "&Abort", window.abort, "Shift+F5", "End the run. Every shot is kept, and it can resume", "stop")
+        run, resume, check, enqueue, calibrate, roll_back = (
+            partial(do, self._window)
+            for do in (bench.run, bench.resume, bench.check, bench.enqueue, bench.calibrate, bench.roll_back)
+        )
+        pause, abort = partial(runner.send, "pause"), partial(runner.send, "abort")
+        add("run", "&Run", run, "F5", "Start a new run with these settings", "play")
+        add("pause", "&Pause", pause, "F6", "Hold the run after the present circuit", "pause")
+        add("resume", "Re&sume", resume, "F7", "Go on with a paused run, or the session shown", "forward")
+        add("abort", "&Abort", abort, "Shift+F5", "End the run. Every shot is kept, and it can resume", "stop")
         menu.addSeparator()
-        add("check", "&Check", window.check, "Ctrl+K", "Test the driver with a few shots, and estimate the lab time")
-        add("enqueue", "Add to &queue", window.enqueue, "Ctrl+Return", "Queue a run with these settings")
-        add("start_queue", "S&tart queue", window.runner.run_next, "Ctrl+F5", "Do the waiting runs in turn")
+        add("check", "&Check", check, "Ctrl+K", "Test the driver with a few shots, and estimate the lab time")
+        add("calibrate", "Ca&librate", calibrate, "F8", "Scan the bench of these settings, and fit its numbers")
+        add("roll_back", "Roll &back", roll_back, "", "Put the calibration chosen in the history in use again")
+        menu.addSeparator()
+        add("enqueue", "Add to &queue", enqueue, "Ctrl+Return", "Queue a run with these settings")
+        add("start_queue", "S&tart queue", runner.run_next, "Ctrl+F5", "Do the waiting runs in turn")
 
     def _replay_menu(self) -> None:
         line, add = self._window.timeline, self._add
@@ -107,11 +123,18 @@ class Menus:
     def _view_menu(self) -> None:
         window, add = self._window, self._add
         menu = self._begin("&View")
+        pages = QActionGroup(window)
+        for action in (
+            add("show_run", "Dia&gonalization", window.show_run, "Ctrl+1", "Show the run"),
+            add("show_calibration", "Cali&bration", window.show_calibration, "Ctrl+2", "Show the bench's fits"),
+        ):
+            pages.addAction(action).setCheckable(True)
+        menu.addSeparator()
         add("overlay", "&Overlay…", partial(files.overlay, window), "Ctrl+L", "Lay earlier sessions over the τ curve")
         add("clear", "&Clear overlays", window.clear_overlays, "Ctrl+Shift+L", "Show this session's curve alone")
         menu.addSeparator()
         menu.addActions([dock.toggleViewAction() for dock in window.gallery.docks.values()])
-        add("arrange", "&Reset layout", window.gallery.arrange, "", "Put every panel back in its first place")
+        add("arrange", "&Reset layout", window.reset_layout, "", "Put every panel back in its first place")
         menu.addSeparator()
         add("dark", "&Dark theme", window.change_theme, "Ctrl+D", "For a darkened lab").setCheckable(True)
 

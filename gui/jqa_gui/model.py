@@ -3,9 +3,13 @@
 from collections import deque
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from jqa_drivers.arrays import Reals
 from jqa_sessions.history import BLOCK, CALIBRATION, History
 from jqa_sessions.records import Acquisition, Notice, Record, Start, Step, Stop, Tau, Turn
-from jqa_sessions.summary import VERDICTS, with_error
+from jqa_sessions.result import result_of
+from jqa_sessions.summary import verdict, with_error
 
 MAX_RUNNING_POINTS = 600
 MAX_ENTRIES = 300
@@ -30,7 +34,7 @@ class Measurement(NamedTuple):
     def __str__(self) -> str:
         """An exact run's error is far below the digits worth reading, and is left out."""
         tau = self.point.tau
-        return f"τ = {tau:.4g}" if self.error < 1e-5 * tau else f"τ = {with_error(tau, self.error)}"
+        return f"{tau:.4g}" if self.error < 1e-5 * tau else with_error(tau, self.error)
 
 
 class Entry(NamedTuple):
@@ -47,15 +51,18 @@ class RunModel:
         self.history = History(dimension)
         self.revision = 0
         """How many records have been added."""
-        self.step: Step | None = None
         self.move: Step | Turn | None = None
-        """The latest change of frame, of either kind."""
+        """The latest change of frame."""
+        self.last_known: Reals = self.history.magnitudes.copy()
+        """Each |M_ij|² as it last stood in the history, which forgets an entry once its vectors are turned."""
         self.acquisition: Acquisition | None = None
         self.measured: list[Measurement] = []
         self.latest: Point | None = None
         """The end of the running curve."""
         self.entries: deque[Entry] = deque(maxlen=MAX_ENTRIES)
         """The latest notices and milestones."""
+        self.verdict = ""
+        """How the run last ended."""
         self._pivots = 0.0
         self._moves = 0
         self._stride = 1
@@ -78,11 +85,11 @@ class RunModel:
         is_resumed = self.history.start is not None
         self.history.add(record)
         self.revision += 1
+        np.copyto(self.last_known, self.history.magnitudes, where=~np.isnan(self.history.magnitudes))
         match record:
             case Acquisition():
                 self.acquisition = record
             case Step():
-                self.step = record
                 self._moved(record, 0.5)
             case Turn():
                 self._moved(record, float(record.reason == BLOCK))
@@ -97,10 +104,8 @@ class RunModel:
             case Notice():
                 self._log(record, record.text, is_warning=True)
             case Stop():
-                verdict = VERDICTS[record.status]
-                text = f"{verdict.partition(':')[0]}: {record.message}" if record.message else verdict
-                plain = record.message if self.is_calibration else ""
-                self._log(record, plain or text, is_warning=record.status == "failed")
+                self.verdict = record.message if self.is_calibration else verdict(result_of(self.history))
+                self._log(record, self.verdict, is_warning=record.status == "failed")
 
     def _moved(self, move: Step | Turn, pivots: float) -> None:
         self.move = move
@@ -118,7 +123,7 @@ class RunModel:
         self._kept.append((0, self.latest))
         self.measured.append(Measurement(self.latest, measured.sweep, measured.tau_error, measured.tau_bound))
         when = f"After sweep {measured.sweep}" if measured.sweep else "Before the first sweep"
-        self._log(measured, f"{when}: {self.measured[-1]}")
+        self._log(measured, f"{when}: τ = {self.measured[-1]}")
 
     def _point(self, tau: float) -> Point:
         return Point(self._pivots, self.history.shots, self.history.seconds, tau)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from PySide6.QtCore import QObject, Signal
 
-from jqa_gui.child import Child, Job
+from jqa_gui.child import Child, Command, Job
 from jqa_lab.configuration import Configuration
 from jqa_lab.run import default_path
 
@@ -29,6 +29,7 @@ class Runner(QObject):
     """The path of a session that has begun to be written."""
     ended = Signal(object, object)
     """A job, and its answer."""
+    fitted = Signal(object)
     queue_changed = Signal()
 
     def __init__(self) -> None:
@@ -48,12 +49,17 @@ class Runner(QObject):
         return self.child is None and not self._errands
 
     def begin(self, job: Job) -> None:
-        """Take the bench. A job with the argument `session` is one that records, and that the window shows."""
+        """Take the bench."""
         if self.child is None:
             self.child, self._announced = Child(job), False
 
-    def run(self, configuration: Configuration) -> None:
-        self.begin(Job("run", {"session": str(default_path().absolute()), "keys": configuration.resolved()}))
+    def record(self, name: Literal["run", "calibrate"], configuration: Configuration) -> None:
+        session = default_path("run" if name == "run" else "calibration").absolute()
+        self.begin(Job(name, {"session": str(session), "keys": configuration.resolved()}))
+
+    def send(self, command: Command) -> None:
+        if self.child is not None:
+            self.child.send(command)
 
     def send_on_errand(self, job: Job) -> None:
         """Do a job that needs no bench, beside whatever else is going on."""
@@ -67,7 +73,7 @@ class Runner(QObject):
         if self.child is None and self.waiting:
             self._entry = self.waiting[0]
             self._entry.state = "running"
-            self.run(self._entry.configuration)
+            self.record("run", self._entry.configuration)
             self.queue_changed.emit()
 
     def poll(self) -> None:
@@ -80,7 +86,9 @@ class Runner(QObject):
         answer = child.answer
         if child.has_started and not self._announced:
             self._announced = True
-            self.recording.emit(Path(child.job.arguments["session"]))
+            self.recording.emit(child.job.session)
+        while child.fits:
+            self.fitted.emit(child.fits.popleft())
         if answer is not None:
             self._finish(child, answer)
 
@@ -89,7 +97,7 @@ class Runner(QObject):
         if entry is not None:
             entry.state = answer.get("status", "failed").replace("_", " ")
             entry.message = answer.get("error") or answer["message"]
-            entry.session = Path(child.job.arguments["session"]) if child.has_started else None
+            entry.session = child.job.session if child.has_started else None
             self.queue_changed.emit()
         self.ended.emit(child.job, answer)
         # One failure must not cost the rest of the night, but an abort means that somebody wants the bench.

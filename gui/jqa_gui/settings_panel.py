@@ -1,10 +1,11 @@
 """The settings of the next run: the keys of a configuration file, with their errors and the lab time they need."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QSaveFile, Qt
+from PySide6.QtCore import QSaveFile, Qt, Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QVBoxLayout, QWidget
 
 from jqa_drivers.errors import InputError, StorageError
@@ -12,6 +13,7 @@ from jqa_drivers.files.yaml_file import Document, dump_yaml, parse_yaml, read_ya
 from jqa_gui.appraisal import Appraisal, appraise, in_words
 from jqa_gui.configuration_form import ConfigurationForm, has_outline
 from jqa_gui.text import plain_label
+from jqa_lab.calibrating import calibrations_of
 from jqa_lab.configuration import Configuration, load_configuration
 
 OFFER = """
@@ -22,11 +24,15 @@ algorithm: {target_tau: 1e-2}
 
 
 class SettingsPanel(QWidget):
+    bench_changed = Signal(object)
+    """The folder of calibrations, when the settings come to name another."""
+
     def __init__(self) -> None:
         super().__init__()
         self.file: Path | None = None
         self.refusal = ""
         """Why the settings cannot be run, if they cannot."""
+        self._calibrations: Path | None = None
         self.estimate = plain_label(wraps=True)
         self.buttons = QHBoxLayout()
         self._scroll = QScrollArea(widgetResizable=True)
@@ -35,7 +41,7 @@ class SettingsPanel(QWidget):
         # Validating looks drivers up and reads matrix files, which is too slow to do between two keystrokes.
         self._thinker = ThreadPoolExecutor(1, "jqa-settings")
         self._appraisal: Future[Appraisal] = Future()
-        self.is_thinking = False
+        self.is_thinking = self._is_suggestion = False
         column = QVBoxLayout(self)
         column.setContentsMargins(8, 0, 4, 6)
         column.addWidget(self._scroll, 1)
@@ -49,7 +55,7 @@ class SettingsPanel(QWidget):
         """Keys that are wrong are shown with their errors. Only a file that is no configuration is refused."""
         document = read_yaml(file)
         if not {"device", "devices", "algorithm"} & set(document.data):
-            raise InputError(f"{file} is neither a session nor a configuration: it has no `device:`.")
+            raise InputError(f"{file} is not a session, a calibration or a configuration: it has no `device:`.")
         if not has_outline(document.data):
             load_configuration(file)  # says what is wrong
         self.file = file.absolute()
@@ -59,7 +65,7 @@ class SettingsPanel(QWidget):
         """Show a session's settings, unless that would replace some that the user has typed or opened."""
         if self.file is None and not self.form.unreadable() and self.form.value() == self._unedited:
             self.fill(Document(keys, ""))
-            self._unedited = self.form.value()
+            self._unedited, self._is_suggestion = self.form.value(), True
 
     def save(self, file: Path) -> None:
         configuration, keys = self.configuration(), self.form.value()
@@ -100,6 +106,14 @@ class SettingsPanel(QWidget):
             self.refusal = "\n".join(f"{key}: {why}" if key else why for key, why in appraisal.problems.items())
             faulty = ", ".join(key for key, part in self.form.parts().items() if part.problem.text())
             self.estimate.setText(appraisal.estimate or "\n".join([*others, *[f"Correct {faulty}."] * bool(faulty)]))
+            with suppress(InputError):  # no calibrated bench
+                if (
+                    appraisal.configuration
+                    and (folder := calibrations_of(appraisal.configuration)) != self._calibrations
+                ):
+                    self._calibrations = folder
+                    if not self._is_suggestion:  # a session shows the calibration that it used
+                        self.bench_changed.emit(folder)
 
     def shut_down(self) -> None:
         self._thinker.shutdown(cancel_futures=True)
@@ -115,4 +129,4 @@ class SettingsPanel(QWidget):
         self._appraisal = self._thinker.submit(
             lambda: Appraisal(None, unreadable) if unreadable else appraise(keys, folder)
         )
-        self.is_thinking = True
+        self.is_thinking, self._is_suggestion = True, False

@@ -34,6 +34,8 @@ class Status(QStatusBar):
         elif (model := feed.model) is not None:
             progress = progress_of(model.history)
             figures = progress.figures() | {"elapsed": duration(progress.seconds)}
+            if progress.tau_error is not None:
+                figures["τ"] = str(model.measured[-1])
             if feed.position is None and not feed.is_running:
                 figures.pop("time left", None)
             self.figures.setText("  ·  ".join(f"{label} {value}" for label, value in figures.items()))
@@ -47,6 +49,8 @@ def _state(child: Child | None, feed: Feed | None) -> tuple[str, str]:
             return "Paused", "No new circuit is sent until you press Resume."
         if not child.has_started:
             return "Checking" if child.job.name == "check" else "Starting", "The devices are being opened."
+        if child.job.name == "calibrate":
+            return "Calibrating", "Every shot is being saved. Nothing changes unless every fit is good."
         is_behind = feed is not None and feed.position is not None
         return "Running (showing the past)" if is_behind else "Running", "Every shot is being saved."
     if feed is None:
@@ -56,6 +60,8 @@ def _state(child: Child | None, feed: Feed | None) -> tuple[str, str]:
     if feed.position is not None:
         return "Replay", "The views show an earlier moment of the session."
     if stop := feed.latest.history.stop:
+        if feed.latest.is_calibration:
+            return "Calibrated" if stop.status == "converged" else "Not calibrated", stop.message
         return stop.status.replace("_", " ").capitalize(), VERDICTS[stop.status]
     if feed.is_running:
         return "Following", "Another program is running this session, and only it can pause or abort."

@@ -18,4 +18,5 @@ def plain_label(text: str = "", *, wraps: bool = False) -> QLabel:
 
 
 def tooltip(text: str) -> str:
+    """One that wraps, and shows `text` letter for letter."""
     return f"<p style='white-space: pre-wrap'>{escape(text)}</p>" if text else ""

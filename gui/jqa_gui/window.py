@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from PySide6.QtCore import QSettings, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QApplication, QMainWindow, QMessageBox, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QMainWindow, QStackedWidget, QTabWidget, QVBoxLayout, QWidget
 
 from jqa_drivers.errors import InputError, JqaError
-from jqa_gui import theme
+from jqa_gui import bench_commands, theme
 from jqa_gui.banner import Banner
+from jqa_gui.calibration_page import CalibrationPage
 from jqa_gui.child import Job
 from jqa_gui.feed import Feed
+from jqa_gui.file_kinds import kind_of
 from jqa_gui.gallery import LEFT, Gallery, Place
-from jqa_gui.limits_dialog import LimitsDialog
 from jqa_gui.menus import Menus
 from jqa_gui.preferences import Preferences
 from jqa_gui.queue_panel import QueuePanel
@@ -22,6 +23,8 @@ from jqa_gui.runner import Runner
 from jqa_gui.settings_panel import SettingsPanel
 from jqa_gui.status import Status
 from jqa_gui.timeline import Timeline
+from jqa_gui.views import Picture
+from jqa_sessions.records import Stop
 
 TICK_MS = 25
 READING_SECONDS = 0.015
@@ -37,16 +40,22 @@ class Window(QMainWindow):
         self._overlays: list[Feed] = []
         """Those still being read."""
         self._is_leaving = False
-        self._warnings_seen = 0
+        self._request = ""
+        self._ending: Stop | None = None
         self.settings, self.queue = SettingsPanel(), QueuePanel(self.runner)
-        self.timeline, self.status = Timeline(), Status()
+        self.timeline, self.status, self.calibration = Timeline(), Status(), CalibrationPage()
         self.gallery = Gallery(self, self.banner.warn)
         self.gallery.add_dock("settings", "Settings", self.settings, Place(LEFT))
         self.gallery.add_dock("queue", "Queue", self.queue, Place(LEFT, behind="settings"))
+        self.pictures: dict[str, Picture] = {**self.gallery.views, "fit": self.calibration.view}
         self.menus = Menus(self)
         self._lay_out(size)
         self.banner.inform(WELCOME)
         self.banner.said.connect(self.gallery.say)
+        self.banner.proceed.clicked.connect(self.menus.actions["resume"].trigger)
+        self.settings.bench_changed.connect(self._show_bench)
+        self.calibration.history.chosen.connect(self.open)
+        self.runner.fitted.connect(self.calibration.add)
         self.queue.chosen.connect(self.open)
         self.runner.recording.connect(self._show_own_session)
         self.runner.ended.connect(self._hear)
@@ -56,6 +65,11 @@ class Window(QMainWindow):
         self._timer.timeout.connect(self._tick)
         self._timer.start()
         self._tick()
+
+    @property
+    def is_reading(self) -> bool:
+        is_behind = self.feed is not None and not self.feed.has_caught_up
+        return is_behind or self.settings.is_thinking or self.calibration.history.is_reading
 
     def attempt(self, do: Callable[[], object]) -> None:
         """A refusal becomes a message, and the window goes on."""
@@ -76,42 +90,26 @@ class Window(QMainWindow):
             self._overlays.pop().close()
         self.gallery.tau.clear_overlays()
 
-    def run(self) -> None:
-        self.runner.run(self.settings.configuration())
-        self.banner.clear()
+    def show_run(self) -> None:
+        self._pages.setCurrentIndex(0)
+        self.gallery.bring_back()
+        self.menus.actions["show_run"].setChecked(True)
 
-    def check(self) -> None:
-        self.runner.begin(Job("check", {"keys": self.settings.configuration().resolved()}))
+    def show_calibration(self) -> None:
+        self.gallery.set_aside()
+        self._pages.setCurrentWidget(self.calibration)
+        self.menus.actions["show_calibration"].setChecked(True)
 
-    def enqueue(self) -> None:
-        self.queue.add(self.settings.configuration(), self.settings.file.name if self.settings.file else "")
-
-    def pause(self) -> None:
-        self._send("pause")
-
-    def abort(self) -> None:
-        self._send("abort")
-
-    def resume(self) -> None:
-        if self.runner.child is not None:
-            self._send("proceed")
-        elif (feed := self.feed) is not None:
-            stop, changes = feed.latest.history.stop, {}
-            if stop is not None and stop.status not in ("aborted", "failed"):
-                dialog = LimitsDialog(self, feed.session.provenance().get("algorithm", {}))
-                dialog.exec()
-                dialog.deleteLater()
-                if not (changes := dialog.changes):
-                    return
-            self.runner.begin(Job("resume", {"session": str(feed.path), "changes": changes}))
-        self.banner.clear()
+    def reset_layout(self) -> None:
+        self.show_run()
+        self.gallery.arrange()
 
     def change_theme(self) -> None:
         self.preferences.is_dark = is_dark = self.menus.actions["dark"].isChecked()
         chosen, app = theme.DARK if is_dark else theme.LIGHT, QApplication.instance()
         assert isinstance(app, QApplication)
         theme.apply(app, chosen)
-        for view in self.gallery.views.values():
+        for view in self.pictures.values():
             view.set_theme(chosen)
         self.menus.paint_icons()
 
@@ -125,29 +123,20 @@ class Window(QMainWindow):
     def leave(self) -> None:
         """Close without asking, once the run has been aborted and its session is whole."""
         self._is_leaving = True
-        self._send("abort")
+        self.runner.send("abort")
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self.runner.is_idle and (self._is_leaving or not self.runner.waiting):
-            self._timer.stop()
-            self.preferences.keep_layout(self)
-            self.clear_overlays()
-            self._show(None)
-            self.settings.shut_down()
-            event.accept()
+        if not self.runner.is_idle or (self.runner.waiting and not self._is_leaving):
+            event.ignore()
+            bench_commands.ask_to_leave(self)
             return
-        event.ignore()
-        child, waiting = self.runner.child, len(self.runner.waiting)
-        dropped = f" The runs waiting in the queue ({waiting}) are dropped." * bool(waiting)
-        if child is not None and child.is_aborting:
-            if self._confirms("The bench has not stopped yet. Force it? The device will not be made safe."):
-                child.kill()
-                self.leave()
-        elif child is not None:
-            if self._confirms(f"Abort the {child.job.name} and close? Every shot is kept, to resume later.{dropped}"):
-                self.leave()
-        elif not waiting or self._confirms(f"Close?{dropped}"):
-            self.leave()
+        self._timer.stop()
+        self.show_run()
+        self.preferences.keep_layout(self)
+        self.clear_overlays()
+        self._show(None)
+        self.settings.shut_down()
+        event.accept()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
@@ -155,41 +144,60 @@ class Window(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         """Of several sessions, the first is opened and the others are laid over it."""
         paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
-        sessions = [path for path in paths if is_session(path)]
+        sessions = [path for path in paths if kind_of(path) == "session"]
         for path in paths:
             (self.overlay if path in sessions[1:] else self.open)(path)
 
     def _lay_out(self, size: tuple[int, int] | None) -> None:
-        centre = QWidget()
-        column = QVBoxLayout(centre)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(2)
-        for part, stretch in ((self.banner, 0), (self.gallery.tau, 1), (self.timeline, 0)):
-            column.addWidget(part, stretch)
-        self.setCentralWidget(centre)
+        self._pages = QStackedWidget()
+        self._pages.addWidget(_column(self.gallery.tau, self.timeline, grows=self.gallery.tau))
+        self._pages.addWidget(self.calibration)
+        self.setCentralWidget(_column(self.banner, self._pages, grows=self._pages))
         self.setStatusBar(self.status)
         self.setAcceptDrops(True)
         self.setWindowTitle("jqa-lab")
         self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.South)
         room = self.screen().availableGeometry()
         self.resize(*size or (min(room.width(), 1700), min(room.height() - 30, 1000)))
-        self.gallery.arrange()
+        self.reset_layout()
         self.preferences.restore_layout(self)
 
     def _open(self, path: Path) -> None:
-        if not is_session(path):
+        kind, child = kind_of(path), self.runner.child
+        if kind == "configuration":
             self.settings.open(path)
             self.gallery.docks["settings"].show()
             self.gallery.docks["settings"].raise_()
             self.banner.inform(f"The settings are those of {path.name}.")
-        elif self.runner.child is not None and "session" in self.runner.child.job.arguments:
+        elif kind == "calibration":
+            if self._is_calibrating:
+                raise InputError(f"The calibration in progress is on show. Open {path.name} when it has ended.")
+            self.calibration.open(path)
+            self.show_calibration()
+            self.banner.clear()
+        elif child is not None and child.job.session is not None:
             self._overlays.append(Feed(path))
             self.banner.inform(f"The views stay with the run, so {path.name} is laid over its τ curve.")
         else:
             self._show(feed := Feed(path.absolute()))
-            if isinstance(keys := feed.session.provenance().get("configuration"), dict):
-                self.settings.suggest(keys)
             self.banner.clear()
+            self._show_origin(feed)
+
+    def _show_origin(self, feed: Feed) -> None:
+        """The settings and the calibration that go with a session."""
+        provenance = feed.session.provenance()
+        if isinstance(keys := provenance.get("configuration"), dict):
+            self.settings.suggest(keys)
+        if feed.latest.is_calibration:
+            self.calibration.show_logged_in(feed.path, provenance)
+            self.show_calibration()
+        else:
+            self.calibration.show_used_by(feed.path, provenance)
+            self.show_run()
+
+    def _show_bench(self, folder: Path) -> None:
+        if not self._is_calibrating:
+            self.attempt(lambda: self.calibration.show_bench(folder))
 
     def _show(self, feed: Feed | None) -> None:
         if self.feed is not None:
@@ -204,24 +212,26 @@ class Window(QMainWindow):
         self._show(None)
         self.attempt(lambda: self._show(Feed(path)))
         self.gallery.say(f"Recording to {path}")
+        if self.feed is not None and not self._is_calibrating:
+            self.calibration.show_used_by(path, self.feed.session.provenance())
+            self.show_run()
+            self.gallery.docks["vectors"].raise_()  # the eigenphases come last
 
     def _hear(self, job: Job, answer: dict[str, Any]) -> None:
         if "error" in answer or answer.get("status") == "failed":
-            self.banner.warn(answer.get("error") or f"The run failed. {answer['message']}")
-        elif job.name == "check":
-            self.settings.show_check(job.arguments["keys"], answer)
-            untested = "".join(f"\nNot tested: {caveat}" for caveat in answer["untested"])
-            self.banner.inform(f"No fault was found in the driver.{untested}")
+            self.banner.warn(answer.get("error") or answer["message"])
         else:
             self.banner.inform(answer["message"])
+        if job.name == "calibrate":
+            self.attempt(lambda: self.calibration.end(Path(answer["file"]) if answer.get("file") else None))
+        elif "shots" in answer:
+            self.settings.show_check(job.arguments["keys"], answer)
+        elif "status" in answer:
+            self.gallery.docks["phases"].raise_()
 
-    def _send(self, command: Literal["pause", "proceed", "abort"]) -> None:
-        if self.runner.child is not None:
-            self.runner.child.send(command)
-
-    def _confirms(self, question: str) -> bool:
-        yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No
-        return QMessageBox.question(self, "Close jqa-lab", question, yes | no, no) == yes
+    @property
+    def _is_calibrating(self) -> bool:
+        return self.runner.child is not None and self.runner.child.job.name == "calibrate"
 
     def _tick(self) -> None:
         self.runner.poll()
@@ -229,6 +239,7 @@ class Window(QMainWindow):
             self.close()
             return
         self.settings.poll()
+        self.calibration.history.poll()
         self._read()
         self._describe()
         if self.feed is None or self.feed.model is not None:
@@ -251,31 +262,38 @@ class Window(QMainWindow):
         self.timeline.poll()
         self.status.describe(child, feed, len(self.runner.waiting))
         is_free, is_shown = child is None, feed is not None
-        is_steered = child is not None and "session" in child.job.arguments and not child.is_aborting
+        is_steered = child is not None and child.job.session is not None and not child.is_aborting
         is_paused = child is not None and is_steered and child.is_paused
-        has_ended = feed is not None and feed.has_caught_up and not feed.is_running
-        self.menus.enable(run=is_free, check=is_free, start_queue=is_free and bool(self.runner.waiting))
+        has_ended = feed is not None and feed.has_caught_up and not feed.is_running and not feed.latest.is_calibration
+        self.menus.enable(
+            run=is_free, check=is_free, calibrate=is_free, start_queue=is_free and bool(self.runner.waiting)
+        )
         self.menus.enable(pause=is_steered and not is_paused, abort=is_steered)
         self.menus.enable(resume=is_paused or (is_free and has_ended))
         self.menus.enable(**dict.fromkeys(("export", "report", "play", "back", "forward", "first", "last"), is_shown))
+        self.menus.enable(roll_back=self.calibration.history.can_roll_back)
+        self.calibration.history.setEnabled(not self._is_calibrating)
         self.menus.show_playing(self.timeline.is_playing)
-        self._call_the_operator(is_paused)
+        self._call_the_operator(child.request if child else "")
+        if is_free and feed is not None and feed.has_caught_up and feed.latest.history.stop is not self._ending:
+            self._ending = feed.latest.history.stop
+            if self._ending is not None and not self.banner.text:
+                self.banner.inform(feed.latest.verdict)
 
-    def _call_the_operator(self, is_paused: bool) -> None:
-        """When the bench has paused the run, its reason must not stay in a log that may be out of sight."""
-        warnings = self.feed.latest.history.warnings if self.feed else []
-        if is_paused and len(warnings) > self._warnings_seen:
-            self.banner.inform(f"{warnings[-1]} Press Resume to go on.")
+    def _call_the_operator(self, request: str) -> None:
+        """When the bench has paused itself, its reason must not stay in a log that may be out of sight."""
+        if request and (request != self._request or not self.banner.text):
+            self.banner.ask(request)
             QApplication.alert(self)
-        self._warnings_seen = len(warnings)
+        elif self._request == self.banner.text != request:
+            self.banner.clear()
+        self._request = request
 
 
-def is_session(path: Path) -> bool:
-    """By its content or else its name, so that a damaged session is refused as a session."""
-    try:
-        with path.open("rb") as stream:
-            if stream.read(4) == b"\x89HDF":
-                return True
-    except OSError:
-        pass
-    return path.suffix.lower() in (".h5", ".hdf5")
+def _column(*parts: QWidget, grows: QWidget) -> QWidget:
+    column = QVBoxLayout(whole := QWidget())
+    column.setContentsMargins(0, 0, 0, 0)
+    column.setSpacing(2)
+    for part in parts:
+        column.addWidget(part, int(part is grows))
+    return whole

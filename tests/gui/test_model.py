@@ -31,8 +31,8 @@ def test_a_resumed_run_continues_its_curve():
     resume("run.h5", device, max_sweeps=20)
     model = folded(open_session("run.h5").records(circuits=False))
     assert (np.diff(np.array(model.running)[:, :3], axis=0) >= 0).all()
-    beginnings = [entry.text.partition(":")[0] for entry in model.entries]
-    assert beginnings.index("Started") < beginnings.index("Out of budget") < beginnings.index("Resumed")
+    beginnings = [entry.text.split()[0] for entry in model.entries]
+    assert beginnings.index("Started:") < beginnings.index("Budget.") < beginnings.index("Resumed:")
 
 
 def test_a_long_run_is_thinned_evenly_and_keeps_its_measurements():
@@ -54,7 +54,6 @@ def test_a_turn_moves_the_curve(reason, pivots):
     frame = np.eye(3, dtype=complex)
     model = folded([Turn(1, reason, 0, 0, np.ones(3, bool), frame, frame, 0.25, shots=7)])
     assert model.running == [(pivots, 7, 0, 0.25)]
-    assert model.step is None
 
 
 def test_only_the_latest_notices_are_listed():

@@ -74,7 +74,7 @@ def test_overlays_export_report_and_picture(user, finished):
         ("cut.h5", None, "truncated"),
         ("text.h5", b"device: {}", "not a session"),
         ("broken.yaml", b"device: [", "not valid YAML"),
-        ("other.yaml", b"jobs: 3", "neither a session nor a configuration"),
+        ("other.yaml", b"jobs: 3", "not a session, a calibration or a configuration"),
     ],
 )
 def test_a_bad_file_is_a_message_and_changes_nothing(user, finished, name, content, words):

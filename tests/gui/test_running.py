@@ -30,7 +30,7 @@ def test_run_pause_resume_abort_resume_and_replay(user, qtbot):
     user.configure(PACED)
     assert [user.can(name) for name in ("run", "pause", "abort", "resume")] == [True, False, False, False]
     user.click("run")
-    user.wait(lambda: user.window.feed and user.window.feed.latest.step)
+    user.wait(lambda: user.window.feed and user.window.feed.latest.move)
     assert not user.can("run")
     assert not user.can("check")
 

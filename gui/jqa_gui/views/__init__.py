@@ -7,6 +7,6 @@ from jqa_gui.views.phases import PhasesView
 from jqa_gui.views.search import SearchView
 from jqa_gui.views.tau import TauView
 from jqa_gui.views.vectors import VectorsView
-from jqa_gui.views.view import View
+from jqa_gui.views.view import Picture, View
 
-__all__ = ["CountsView", "LogView", "MapView", "PhasesView", "SearchView", "TauView", "VectorsView", "View"]
+__all__ = ["CountsView", "LogView", "MapView", "PhasesView", "Picture", "SearchView", "TauView", "VectorsView", "View"]

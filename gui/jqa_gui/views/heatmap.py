@@ -1,6 +1,5 @@
-"""A d×d table as square coloured cells, with its axes and colour bar. It lays itself out to fit any dock."""
+"""A table as square coloured cells, with its axes and colour bar. It lays itself out to fit any dock."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -31,9 +30,11 @@ class Scale:
     high: float
     ruler: Ruler
 
-    def image(self, values: Reals) -> QImage:
+    def image(self, values: Reals, faint: Flags | None = None) -> QImage:
         """One pixel a value, clear where that is NaN."""
         pixels = self._pixels(values)
+        if faint is not None:
+            pixels[faint, 3] = 150
         pixels[np.isnan(values)] = 0
         rows, columns = values.shape
         return QImage(pixels.tobytes(), columns, rows, 4 * columns, QImage.Format.Format_RGBA8888).copy()
@@ -63,11 +64,15 @@ class Cells:
     """A cell's tooltip."""
     crossed: Sequence[Pair] = ()
     outlined: Sequence[Pair] = ()
+    stale: Flags | None = None
+    """Cells that are hatched over their colour."""
 
 
 class Heatmap(QWidget):
-    def __init__(self, x_label: str, y_label: str, *, bar_on_top: bool = False) -> None:
+    def __init__(self, x_label: str, y_label: str, *, bar_on_top: bool = False, extra_column: str = "") -> None:
+        """`extra_column` names a last column that follows those of the levels."""
         super().__init__()
+        self._extra_column = extra_column
         self.setFont(small_font())
         self.cells: Cells | None = None
         self._labels, self._bar_on_top, self._theme = (x_label, y_label), bar_on_top, LIGHT
@@ -81,14 +86,17 @@ class Heatmap(QWidget):
         line = self.fontMetrics().height()
         left, bottom = 2 * line + 6, 2 * line + 2
         right, top = (10, 2 * line + BAR + 5) if self._bar_on_top else (4 * line + BAR + 12, line // 2)
-        side = max(min(self.width() - left - right, self.height() - top - bottom), 10)
-        spare_x, spare_y = self.width() - left - right - side, self.height() - top - bottom - side
-        return QRectF(left + spare_x // 2, top + spare_y // 2, side, side)
+        rows, columns = self.cells.values.shape if self.cells else (1, 1)
+        height = max(min((self.width() - left - right) * rows // columns, self.height() - top - bottom), 10)
+        width = height * columns // rows
+        spare_x, spare_y = self.width() - left - right - width, self.height() - top - bottom - height
+        return QRectF(left + spare_x // 2, top + spare_y // 2, width, height)
 
     def event(self, event: QEvent) -> bool:
         if isinstance(event, QHelpEvent) and self.cells and (square := self.square()).contains(event.pos()):
-            d, offset = len(self.cells.values), QPointF(event.pos()) - square.topLeft()
-            row, column = (min(int(along * d / square.width()), d - 1) for along in (offset.y(), offset.x()))
+            (rows, columns), offset = self.cells.values.shape, QPointF(event.pos()) - square.topLeft()
+            row = min(int(offset.y() * rows / square.height()), rows - 1)
+            column = min(int(offset.x() * columns / square.width()), columns - 1)
             QToolTip.showText(event.globalPos(), self.cells.describe(row, column), self)
             return True
         return super().event(event)
@@ -96,11 +104,13 @@ class Heatmap(QWidget):
     def paintEvent(self, event: QPaintEvent) -> None:
         if self.cells is None:
             return
-        square, image = self.square(), self.cells.scale.image(self.cells.values)
+        square, unknown = self.square(), np.isnan(self.cells.values)
         with QPainter(self) as painter:
-            if np.isnan(self.cells.values).any():
-                painter.fillRect(square, QBrush(QColor(self._theme.rule), Qt.BrushStyle.BDiagPattern))
-            painter.drawImage(square, image)
+            painter.drawImage(square, self.cells.scale.image(self.cells.values, self.cells.stale))
+            if (hatched := unknown if self.cells.stale is None else unknown | self.cells.stale).any():
+                # Hatching is laid over everything, and then covered by the cells that are known.
+                painter.fillRect(square, QBrush(QColor(self._theme.muted), Qt.BrushStyle.BDiagPattern))
+                painter.drawImage(square, self.cells.scale.image(np.where(hatched, np.nan, self.cells.values)))
             painter.setPen(self._theme.rule)
             painter.drawRect(square.adjusted(-1, -1, 0, 0))
             self._paint_axes(painter, square, len(self.cells.values))
@@ -109,17 +119,20 @@ class Heatmap(QWidget):
             self._paint_marks(painter, square, self.cells)
 
     def _paint_axes(self, painter: QPainter, square: QRectF, d: int) -> None:
-        line, size = self.fontMetrics().height(), square.width() / d
+        line, size = self.fontMetrics().height(), square.height() / d
         painter.setPen(self._theme.muted)
         for level in range(0, d, max(int(round_step((line + 6 * (d > 10)) / size)), 1)):
-            write(painter, square.left() + (level + 0.5) * size, square.bottom() + line / 2 + 2, str(level))
+            if not self._extra_column or (d - level) * size > 2 * line:
+                write(painter, square.left() + (level + 0.5) * size, square.bottom() + line / 2 + 2, str(level))
             write(painter, square.left() - 4, square.top() + (level + 0.5) * size, str(level), anchor=1)
+        write(painter, square.right() - size / 2, square.bottom() + line / 2 + 2, self._extra_column)
         painter.setPen(self._theme.ink)
         write(painter, square.center().x(), square.bottom() + 1.5 * line + 1, self._labels[0])
         write(painter, square.left() - 1.5 * line - 6, square.center().y(), self._labels[1], upright=True)
 
     def _paint_bar(self, painter: QPainter, square: QRectF, scale: Scale) -> None:
-        line, side, ramp = self.fontMetrics().height(), square.width(), np.linspace(scale.low, scale.high, 128)
+        line, ramp = self.fontMetrics().height(), np.linspace(scale.low, scale.high, 128)
+        side = square.width() if self._bar_on_top else square.height()
         painter.setPen(self._theme.ink)
         if self._bar_on_top:
             bar = QRectF(square.left(), square.top() - BAR - 5, side, BAR)
@@ -138,7 +151,7 @@ class Heatmap(QWidget):
                 write(painter, bar.right() + 3, bar.bottom() - along, text, anchor=0)
 
     def _paint_marks(self, painter: QPainter, square: QRectF, cells: Cells) -> None:
-        size = square.width() / len(cells.values)
+        size = square.height() / len(cells.values)
 
         def box(row: int, column: int) -> QRectF:
             return QRectF(square.left() + column * size, square.top() + row * size, size, size)
@@ -158,8 +171,8 @@ class Heatmap(QWidget):
             painter.setPen(QPen(QColor(colour), min(size / 12, 1)))
             painter.drawLines(lines)
         if size >= self.fontMetrics().horizontalAdvance("−0.000") + 2:
-            for row, column in np.ndindex(len(cells.values), len(cells.values)):
-                if (row, column) not in cells.crossed and not math.isnan(cells.values[row, column]):
+            for row, column in np.argwhere(~np.isnan(cells.values)).tolist():
+                if (row, column) not in cells.crossed and not (cells.stale is not None and cells.stale[row, column]):
                     painter.setPen(inks[row][column])
                     painter.drawText(box(row, column), Qt.AlignmentFlag.AlignCenter, cells.text(row, column))
         # The halo keeps the outline clear of any cell's colour.

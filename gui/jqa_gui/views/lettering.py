@@ -1,7 +1,5 @@
 """Text in the views. It is always plain: a driver's words or a file's name can never become markup."""
 
-import html
-
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QFont, QPainter, QPaintEvent
 from PySide6.QtWidgets import QApplication, QLabel, QSizePolicy
@@ -13,11 +11,6 @@ def small_font() -> QFont:
     font = QApplication.font()
     font.setPointSizeF(max(0.9 * font.pointSizeF(), 8.0))
     return font
-
-
-def tip(text: str) -> str:
-    """A tooltip that wraps, and shows `text` letter for letter."""
-    return "".join(f"<p>{html.escape(line)}</p>" for line in text.splitlines())
 
 
 def power_of_ten(exponent: int) -> str:

@@ -24,7 +24,8 @@ class MapView(View):
         "|Mᵢⱼ|² is the chance that M takes basis vector j to vector i, on a logarithmic scale. Between measurements, "
         "the entries are estimates carried through the rotations. The darkest colour stands for anything at or below "
         "the foot of the scale.\nThe pivot is the pair being turned. A pair is skipped, in one sweep, if turning it "
-        "would gain nothing. Hatched entries have not been measured since their vectors were last turned. "
+        "would gain nothing. Hatched entries have not been measured since their vectors were last turned, "
+        "and show faintly what they were before. "
         "Point at a cell for its value."
     )
 
@@ -57,8 +58,10 @@ class MapView(View):
         # The scale ends at the size that an entry has when τ is on target, and so stays put during a run.
         lowest = math.floor(math.log10(history.start.target_tau / (d * (d - 1))))
         scale = Scale("|Mᵢⱼ|²", "cividis", min(lowest, -2), 0, ticks.powers)
-        heights = np.log10(np.maximum(values, 10.0**scale.low))
-        cells = Cells(heights, scale, lambda i, j: _brief(values[i, j]), describe, list(skipped), pivot)
+        heights = np.log10(np.maximum(model.last_known, 10.0**scale.low))
+        cells = Cells(
+            heights, scale, lambda i, j: _brief(values[i, j]), describe, list(skipped), pivot, np.isnan(values)
+        )
         self.heatmap.display(cells, theme)
         self._show_picture(
             f"{name}: emptying M off its diagonal" if pivot else "The goal: a bright diagonal, all else dark",

@@ -5,22 +5,14 @@ from dataclasses import replace
 import scipy.optimize  # noqa: F401  `result_of` would load it on first need, and freeze the window for that long.
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence, QResizeEvent
-from PySide6.QtWidgets import (
-    QApplication,
-    QBoxLayout,
-    QFrame,
-    QHeaderView,
-    QSizePolicy,
-    QTableWidget,
-    QTableWidgetItem,
-    QToolButton,
-    QWidget,
-)
+from PySide6.QtWidgets import QApplication, QBoxLayout, QSizePolicy, QToolButton, QWidget
 
 from jqa_gui.model import RunModel
+from jqa_gui.text import tooltip
 from jqa_gui.views.circle import PhaseCircle
 from jqa_gui.views.key import Symbol
-from jqa_gui.views.lettering import small_font, tip
+from jqa_gui.views.lettering import small_font
+from jqa_gui.views.table import FigureTable
 from jqa_gui.views.view import View
 from jqa_sessions.result import Result, result_of
 from jqa_sessions.summary import Table, eigenphase_table
@@ -45,7 +37,7 @@ class PhasesView(View):
     )
 
     def __init__(self) -> None:
-        self.circle, self.table, body = PhaseCircle(), QTableWidget(), QWidget()
+        self.circle, self.table, body = PhaseCircle(), FigureTable(), QWidget()
         self._pair = QBoxLayout(QBoxLayout.Direction.LeftToRight, body)
         self._pair.setContentsMargins(0, 0, 0, 0)
         self._pair.setSpacing(2)
@@ -54,23 +46,8 @@ class PhasesView(View):
         super().__init__(body)
         self._result: Result | None = None
         table = self.table
-        table.setFont(small_font())
-        table.setFrameShape(QFrame.Shape.NoFrame)
-        table.setShowGrid(False)
-        table.setWordWrap(False)
-        table.setAlternatingRowColors(True)
-        table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
-        table.setHorizontalScrollMode(QTableWidget.ScrollMode.ScrollPerPixel)
         table.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         table.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-        table.verticalHeader().hide()
-        table.verticalHeader().setMinimumSectionSize(1)
-        table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 5)
-        table.horizontalHeader().setFont(small_font())
-        table.horizontalHeader().setHighlightSections(False)
-        table.horizontalHeader().setMinimumSectionSize(1)
-        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         table.itemSelectionChanged.connect(self._point_out)
 
         copy = QAction("Copy", table)
@@ -123,31 +100,18 @@ class PhasesView(View):
         )
 
     def _fill(self, contents: Table) -> None:
-        table = self.table
-        table.setRowCount(len(contents.rows))
-        table.setColumnCount(len(contents.headings))
-        table.setHorizontalHeaderLabels(["j", "Phase (rad)", *contents.headings[2:]])
-        table.setToolTip(tip("\n".join(contents.footnotes)))
-        for j, row in enumerate(contents.rows):
-            for column, text in enumerate(row):
-                item = QTableWidgetItem(text)
-                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-                table.setItem(j, column, item)
+        self.table.fill(["j", "Phase (rad)", *contents.headings[2:]], contents.rows)
+        self.table.setToolTip(tooltip("\n".join(contents.footnotes)))
         self._share_the_room()
         self._point_out()
 
     def _share_the_room(self) -> None:
         """The table gets the width of its phases at least, and the circle what it can use of the rest."""
-        table, is_tall = self.table, self.height() > self.width()
-        widths = [
-            max(table.sizeHintForColumn(n), table.horizontalHeader().sectionSizeHint(n))
-            for n in range(table.columnCount())
-        ]
-        widths = [width + 6 for width in widths]
-        for column, width in enumerate(widths):
-            table.setColumnWidth(column, width)
+        table, widths = self.table, self.table.needed
         slider = table.verticalScrollBar().sizeHint().width() * (table.rowCount() > 4)
-        wanted = slider + sum(widths if slider + sum(widths) < 0.55 * self.width() else widths[:2])
+        fits_beside = slider + sum(widths) < 0.55 * self.width()
+        is_tall = self.height() > (1.25 if fits_beside else 0.9) * self.width()
+        wanted = slider + sum(widths if fits_beside else widths[:2])
         self._pair.setDirection(QBoxLayout.Direction.TopToBottom if is_tall else QBoxLayout.Direction.LeftToRight)
         table.setFixedWidth(self.width() - 12 if is_tall else min(wanted, self.width() * 2 // 3))
 

@@ -223,9 +223,9 @@ def _caption(model: RunModel) -> str:
     elif model.history.tau is None:
         now = "M has changed: measuring τ again"
     else:
-        now = str(model.measured[-1]) if model.history.measured_is_current else f"τ ≈ {model.latest.tau:.2g}"
+        now = f"τ = {model.measured[-1]}" if model.history.measured_is_current else f"τ ≈ {model.latest.tau:.2g}"
     return f"{now}  ·  M is diagonal when τ reaches zero"
 
 
 def _describe(x: float, y: float, data: Measurement) -> str:
-    return f"Sweep {data.sweep}: {data!s}, after {data.point.shots:,} shots"
+    return f"Sweep {data.sweep}: τ = {data!s}, after {data.point.shots:,} shots"

@@ -44,5 +44,5 @@ def powers(low: float, high: float, pixels: float) -> Ticks:
 def _short(value: float) -> str:
     for size, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= size:
-            return f"{value / size:g} {prefix}"
-    return f"{value:g}".replace("e-0", "e-").replace("-", "−")
+            return f"{value / size:.10g} {prefix}"
+    return f"{value:.10g}".replace("e-0", "e-").replace("-", "−")

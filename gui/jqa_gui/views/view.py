@@ -4,37 +4,33 @@ from os import PathLike, fspath
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QColor, QPalette
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from jqa_drivers.errors import InputError
 from jqa_gui.model import RunModel
+from jqa_gui.text import plain_label, tooltip
 from jqa_gui.theme import LIGHT, Theme
 from jqa_gui.views.key import Key, Symbol
-from jqa_gui.views.lettering import Caption, tip
+from jqa_gui.views.lettering import Caption
 
 
-class View(QWidget):
+class Picture(QWidget):
     title = ""
     """The name of its dock."""
     promise = ""
     """What will appear here."""
     explanation = ""
     """How to read it: the tooltip."""
-    shows_calibration = False
 
     def __init__(self, body: QWidget) -> None:
         super().__init__()
         self.theme = LIGHT
-        self.model: RunModel | None = None
-        self._drawn: object = None
         self.caption, self.key = Caption(), Key()
         self.heading = QHBoxLayout()
         """The caption's row, which has room for a control."""
         self.heading.addWidget(self.caption, 1)
-        self.blank = QLabel()
-        self.blank.setTextFormat(Qt.TextFormat.PlainText)
+        self.blank = plain_label(wraps=True)
         self.blank.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.blank.setWordWrap(True)
         self.blank.setMargin(8)
         self.blank.setForegroundRole(QPalette.ColorRole.PlaceholderText)
 
@@ -52,7 +48,7 @@ class View(QWidget):
             either.addWidget(page)
         self.setAutoFillBackground(True)
         self.setAccessibleName(self.title)
-        self.setToolTip(tip(self.explanation))
+        self.setToolTip(tooltip(self.explanation))
         self._colour()
         self._show_words(self.promise)
 
@@ -66,14 +62,6 @@ class View(QWidget):
         """Wrapped words must not resize the dock."""
         return False
 
-    def draw(self, model: RunModel | None) -> None:
-        """Show `model`, or with None say what will appear. Cheap when nothing that is shown has changed."""
-        self.model = model
-        subject = (self._subject(model), model.history.start, model.history.stop) if model else ()
-        if subject != self._drawn:
-            self._redraw()
-            self._drawn = subject
-
     def set_theme(self, theme: Theme) -> None:
         self.theme = theme
         self._colour()
@@ -83,28 +71,13 @@ class View(QWidget):
         if not self.grab().save(fspath(path), "PNG"):
             raise InputError(f"{fspath(path)} could not be written. Choose a folder that exists and is writable.")
 
-    def _subject(self, model: RunModel) -> object:
-        """Something that compares equal for as long as the picture would stay the same."""
-        raise NotImplementedError
-
-    def _draw(self, model: RunModel) -> None:
+    def _redraw(self) -> None:
         """End by calling `_show_picture` or `_show_words`."""
         raise NotImplementedError
 
-    def _draw_nothing(self, words: str) -> None:
-        self._show_words(words)
-
-    def _redraw(self) -> None:
-        if self.model is None:
-            self._draw_nothing(self.promise)
-        elif self.model.is_calibration and not self.shows_calibration:
-            self._draw_nothing("This session calibrates the bench. It does not diagonalize M, so it has nothing here.")
-        else:
-            self._draw(self.model)
-
     def _show_picture(self, caption: str, *symbols: Symbol) -> None:
         self.caption.setText(caption)
-        self.caption.setToolTip(tip(f"{caption}\n{self.explanation}"))
+        self.caption.setToolTip(tooltip(f"{caption}\n{self.explanation}"))
         self.key.explain(symbols)
         self.blank.hide()
         self._content.show()
@@ -128,3 +101,40 @@ class View(QWidget):
         ):
             palette.setColor(each, QColor(colour))
         self.setPalette(palette)
+
+
+class View(Picture):
+    """A picture of a run."""
+
+    shows_calibration = False
+
+    def __init__(self, body: QWidget) -> None:
+        super().__init__(body)
+        self.model: RunModel | None = None
+        self._drawn: object = None
+
+    def draw(self, model: RunModel | None) -> None:
+        """Show `model`, or with None say what will appear. Cheap when nothing that is shown has changed."""
+        self.model = model
+        subject = (self._subject(model), model.history.start, model.history.stop) if model else ()
+        if subject != self._drawn:
+            self._redraw()
+            self._drawn = subject
+
+    def _subject(self, model: RunModel) -> object:
+        """Something that compares equal for as long as the picture would stay the same."""
+        raise NotImplementedError
+
+    def _draw(self, model: RunModel) -> None:
+        raise NotImplementedError
+
+    def _draw_nothing(self, words: str) -> None:
+        self._show_words(words)
+
+    def _redraw(self) -> None:
+        if self.model is None:
+            self._draw_nothing(self.promise)
+        elif self.model.is_calibration and not self.shows_calibration:
+            self._draw_nothing("This session is a calibration, and has nothing to show here.")
+        else:
+            self._draw(self.model)

@@ -1,0 +1,17 @@
+"""What a file is meant to be: by its beginning or else its name, so that a damaged one is refused as what it was."""
+
+import re
+from pathlib import Path
+from typing import Literal
+
+
+def kind_of(path: Path) -> Literal["session", "calibration", "configuration"]:
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(256)
+    except OSError:
+        head = b""
+    if head.startswith(b"\x89HDF") or path.suffix.lower() in (".h5", ".hdf5"):
+        return "session"
+    # A configuration may be JSON too, so the suffix cannot tell.
+    return "calibration" if re.search(rb'"bench"\s*:', head) else "configuration"
