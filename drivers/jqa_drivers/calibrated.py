@@ -79,7 +79,8 @@ class CalibratedDevice(QuditDevice):
         if self._calibration is None:
             return ["The bench has no calibration, so nominal values are used. Run `jqa calibrate`."]
         if self._edited:
-            return [f"{', '.join(self._edited)} changed after the calibration, which still rules. Run `jqa calibrate`."]
+            edited = ", ".join(self._edited)
+            return [f"{edited} changed after the calibration, whose values are still used. Run `jqa calibrate`."]
         if (hours := self._calibration.age_hours) > self._stale_after_hours:
             return [f"The calibration {self._file} is stale: it is {hours:.3g} hours old. Run `jqa calibrate`."]
         return []

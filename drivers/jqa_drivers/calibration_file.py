@@ -81,4 +81,4 @@ def read_calibration(path: Path) -> Calibration:
     except ValidationError as error:
         first = error.errors()[0]
         detail = ": ".join(filter(None, (".".join(map(str, first["loc"])), first["msg"])))
-        raise InputError(f"{path} is not a whole calibration ({detail}). Roll back, or calibrate again.") from None
+        raise InputError(f"{path} is not a whole calibration ({detail}). Roll back, or move it away.") from None

@@ -35,7 +35,7 @@ class Kind:
         return cast(AbstractContextManager["Emulation"], module.emulate(unknown, seed))
 
 
-_ION = {"target_tau": 0.025, "max_shots": 2_000_000}
+_ION = {"target_tau": 0.025, "phase_error_rad": 0.01, "max_shots": 1_000_000}
 KINDS = {
     "mock": Kind("a qudit with shot noise", 4),
     "ion": Kind("an ion behind a waveform generator and a counter", 3, "keysight", _ION),

@@ -1,4 +1,5 @@
 import json
+import shutil
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -86,7 +87,20 @@ def test_a_file_that_cannot_be_used_is_named(edit, words):
         Ion(settings(), Idle())
 
 
-@given(st.dictionaries(st.text(), st.floats(allow_nan=False)), st.text())
+def test_a_file_of_version_1_opens_whole():
+    path = Path(__file__).with_name("version_1.json")
+    stored = read_calibration(path)
+    assert json.loads(stored.model_dump_json()).items() >= json.loads(path.read_text(encoding="utf-8")).items()
+    assert [fit.kind for fit in stored.fits] == ["line", "rabi", "ramsey", "readout"]
+    FOLDER.mkdir()
+    shutil.copy(path, FOLDER / "0001-old.json")
+    assert Ion(settings(), Idle()).line_cost((1, 0)) == stored.values["pi_time_us.1"] == pytest.approx(30.9, abs=0.1)
+
+
+TEXT = st.text('aµ"\\\n\0😀')
+
+
+@given(st.dictionaries(TEXT, st.floats(allow_nan=False)), TEXT)
 def test_any_fit_is_stored_exactly(values, problem):
     fit = Fit(kind="rabi", values=values, errors=values, problem=problem, x=list(values.values()), y=[])
     stored = calibration().model_copy(update={"fits": [fit]})

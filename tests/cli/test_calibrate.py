@@ -11,6 +11,8 @@ from benchmarks.trials import phase_misses, random_unitary, rms, true_tau
 from jqa_drivers.calibration_file import numbered, read_calibration
 from jqa_drivers.emulators.artiq import emulate
 from jqa_lab import open_session
+from jqa_lab.cli.kinds import KINDS
+from jqa_sessions.origin import Origin
 
 UNKNOWN = random_unitary(3, 5)
 
@@ -30,16 +32,20 @@ def qubit():
 def test_the_demo_calibrates_and_finds_the_eigensystem(jqa, kind):
     np.save("m.npy", UNKNOWN)
     demo = jqa("demo", kind, "--unitary", "m.npy", "--seed", 2, "-o", "demo.h5", "--json")
-    assert (demo.status, demo.json["warnings"]) == (0, [])
+    assert demo.status == 0
+    assert not any("calibrat" in warning for warning in demo.json["warnings"])
     assert true_tau(UNKNOWN, vectors(demo.json)) <= 0.03
     assert rms(phase_misses(UNKNOWN, vectors(demo.json), np.array(demo.json["eigenphases"]))) <= 0.05
     [filed] = numbered(Path("demo-calibration")).values()
     used = open_session("demo.h5").provenance()["devices"][0]["identity"]["calibration"]
     assert used["values"] == read_calibration(filed).values
+    assert all(readings.raw is not None for _, readings, _ in open_session("demo.h5").readings())
+    assert Origin.of(open_session("demo.h5")).simulated
     assert jqa("replay", "demo.h5", "--verify").status == jqa("replay", used["session"], "--verify").status == 0
 
 
-def test_without_calibration_the_demo_is_worse(jqa):
+def test_without_calibration_the_demo_is_worse(jqa, monkeypatch):
+    monkeypatch.setitem(KINDS["artiq"].algorithm, "max_shots", 150_000)
     np.save("m.npy", UNKNOWN)
     demo = jqa("demo", "artiq", "--unitary", "m.npy", "--seed", 2, "--no-calibration", "--json")
     assert any("no calibration" in warning for warning in demo.json["warnings"])

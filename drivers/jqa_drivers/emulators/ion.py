@@ -115,7 +115,7 @@ class EmulatedIon:
             }
             for level, (frequency, pi_time) in enumerate(zip(self.frequencies_hz, self.pi_times_s, strict=True), 1)
         ]
-        return {"lines": lines, "unknown": {"slot_us": 20.0}, "readout": {"window_us": 5000.0, "threshold": 17}}
+        return {"lines": lines, "unknown": {"slot_us": 8.0}, "readout": {"window_us": 5000.0, "threshold": 17}}
 
     def _fading(self, seconds: float) -> Reals:
         return np.asarray(np.exp(-self._dephasing * max(seconds, 0.0)))

@@ -41,7 +41,11 @@ class Counter:
             if time.monotonic() > due + _GRACE_S:
                 break
             time.sleep(max(due - time.monotonic(), _POLL_S))
-        if (seen := self._scpi.ask_integer("DATA:POIN?")) != gates:
+        if not (seen := self._scpi.ask_integer("DATA:POIN?")):
+            raise TransientError(
+                f"{self._scpi.label} saw no gate. Check that the generator's channel 2 plays, and reaches Gate In."
+            )
+        if seen != gates:
             raise self._discarded(f"saw {seen} gates of {gates}")
         try:
             counts = np.array(self._scpi.ask_block(f"R? {gates + 1:d}").split(b","), dtype=float)

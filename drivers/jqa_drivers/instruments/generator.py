@@ -85,8 +85,8 @@ class Generator:
         self._scpi.send("OUTP:SYNC:SOUR CH1", "OUTP1:SYNC:MODE MARK", "OUTP1 ON", "OUTP2 ON", "OUTP:SYNC ON")
 
     def rewind(self) -> None:
+        # No *OPC? follows: it may wait for the end of a sequence, and ours have none.
         self._scpi.send("FUNC:ARB:SYNC")
-        self._scpi.ask_integer("*OPC?")
 
     def trigger(self) -> None:
         self._scpi.send("*TRG")

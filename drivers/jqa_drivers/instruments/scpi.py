@@ -1,6 +1,7 @@
 """What SCPI instruments share: the identity, the error queue, and blocks of stated length."""
 
 import re
+from contextlib import suppress
 
 from jqa_drivers.errors import DeviceError, InputError, TransientError
 from jqa_drivers.instruments.visa import Link, VisaSettings
@@ -18,6 +19,9 @@ class Scpi:
         self.label = self._link.label
 
     def identity(self) -> str:
+        # Asking again does no harm, and one bad moment should not keep a run from starting.
+        with suppress(TransientError):
+            self._link.open()
         self._link.open()
         return self._identity
 

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from typing import Annotated, cast
+from typing import Annotated, Any, cast
 
 import pyvisa
 from pydantic import AfterValidator, Field
@@ -45,6 +45,15 @@ class VisaSettings(Section):
     """How long an instrument may take to answer."""
     traffic_log: FilePath | None = None
     """A text file to which every command and reply is added."""
+
+
+class _Socket(socket.socket):
+    """pyvisa-py takes a peer that has hung up for a slow one, and spins until the time-out."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if not (data := super().recv(size, flags)):
+            raise ConnectionError("it hung up")
+        return data
 
 
 class Link:
@@ -158,11 +167,11 @@ class Link:
         resource.timeout, resource.read_termination = timeout_ms, self._reply_end
         if isinstance(resource, SerialInstrument):
             resource.baud_rate = self._baud_rate
-        session = getattr(resources.visalib, "sessions", {}).get(resource.session)
+        session: Any = getattr(resources.visalib, "sessions", {}).get(resource.session)
         if isinstance(interface := getattr(session, "interface", None), socket.socket):
             # Without this a write and then a query stall for 40 ms. pyvisa-py refuses the VISA attribute for it.
             interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._socket = interface
+            self._socket = session.interface = _Socket(fileno=interface.detach())
         # On GPIB, USB and VXI-11 a new command discards an unread reply, and a read with no question is an error.
         if not self._stream and (isinstance(resource, SerialInstrument) or resource.resource_class == "SOCKET"):
             self._drain(resource)

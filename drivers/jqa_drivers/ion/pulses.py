@@ -37,7 +37,7 @@ def program_of(circuit: Circuit, settings: IonSettings, values: Mapping[str, flo
         shot.transfer(shelf)
     for pulse in circuit.before:
         shot.rotate(pulse)
-    if circuit.repeats:
+    if circuit.repeats and (settings.unknown.slot_us or settings.unknown.waveform):
         # M's own phases need not follow ours, so it always begins at one time, which no calibration moves.
         # The wait comes first, while the ion is in one level and cannot dephase.
         shot.delay(first, _unknown_begins_us(settings))

@@ -1,0 +1,69 @@
+"""`jqa demo ion` and `jqa demo artiq`, judged against the M that was hidden in them: `python -m benchmarks.ion`."""
+
+import io
+import json
+import math
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.trials import phase_misses, random_unitary, rms, true_tau, with_phases
+from jqa_drivers.arrays import Complexes
+from jqa_lab.cli import main
+
+UNITARIES: dict[str, Callable[[int], Complexes]] = {
+    "random": lambda seed: random_unitary(3, seed),
+    "identity": lambda _: np.eye(3, dtype=complex),
+    "shift": lambda _: np.roll(np.eye(3, dtype=complex), 1, axis=0),
+    "degenerate": lambda seed: with_phases([0.0, 0.0, 2.0], seed),
+    "near ±π": lambda seed: with_phases([0.0, 3.1, -3.1], seed),
+}
+
+
+class Demo(NamedTuple):
+    status: str
+    true_tau: float
+    phase_error: float
+    """The rms, in radians. This and τ are infinite if the run gave none."""
+    shots: int
+    cpu_seconds: float
+    """Of the calibration, the run and the emulators together."""
+
+
+def demo(kind: str, unknown: Complexes, seed: int, *options: str) -> Demo:
+    printed, began = io.StringIO(), time.process_time()
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := Path(folder, "m.npy"), unknown)
+        paths = ["--unitary", str(file), "-o", str(file.with_name("demo.h5"))]
+        with redirect_stdout(printed), redirect_stderr(io.StringIO()), suppress(SystemExit):
+            main(["demo", kind, *paths, "--seed", str(seed), "--json", *options])
+    seconds, result = time.process_time() - began, json.loads(printed.getvalue() or "{}")
+    if result.get("eigenphases") is None:
+        return Demo("failed", math.inf, math.inf, result.get("shots", 0), seconds)
+    frame = np.array(result["eigenvectors"]["real"]) + 1j * np.array(result["eigenvectors"]["imag"])
+    misses = phase_misses(unknown, frame, np.array(result["eigenphases"]))
+    return Demo(result["status"], true_tau(unknown, frame), rms(misses), result["shots"], seconds)
+
+
+def figures(kind: str, rounds: int, *options: str) -> dict[str, object]:
+    """Each of `UNITARIES`, `rounds` times, and every demo with a seed of its own."""
+    makers = list(UNITARIES.values()) * rounds
+    demos = [demo(kind, make(seed), seed, *options) for seed, make in enumerate(makers)]
+    converged = sum(run.status == "converged" for run in demos)
+    spreads = {name: _spread(getattr(run, name) for run in demos) for name in Demo._fields[1:]}
+    return {"converged": f"{converged} of {len(demos)}", **spreads}
+
+
+def _spread(values: Iterable[float]) -> str:
+    ordered = sorted(values)
+    return f"median {ordered[len(ordered) // 2]:.3g}, worst {ordered[-1]:.3g}"
+
+
+if __name__ == "__main__":
+    for kind, rounds, *options in [("ion", 2), ("artiq", 8), ("artiq", 2, "--no-calibration")]:
+        print(kind, *options, figures(kind, rounds, *options), flush=True)

@@ -1,0 +1,165 @@
+"""The client of an ARTIQ master, and the experiment that a lab is given."""
+
+import json
+import sys
+import threading
+from contextlib import closing, contextmanager
+from importlib.resources import files
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import pytest
+
+from jqa_drivers import DeviceError, OperatorNeeded, TransientError
+from jqa_drivers.emulators.artiq_master import DatasetDB, scheduling
+from jqa_drivers.emulators.emulation import Faults
+from jqa_drivers.emulators.loopback import HOST, serving
+from jqa_drivers.emulators.pc_rpc import RpcServer
+from jqa_drivers.instruments.artiq import RemoteError, Target
+from jqa_drivers.instruments.artiq_runs import Master, MasterSettings
+from tests.ion.benches import bench
+
+
+@contextmanager
+def answering(*replies):
+    heard = []
+
+    def talk(client):
+        with client.makefile("rb") as lines:
+            for reply in replies:
+                heard.append(lines.readline().decode().rstrip("\n"))
+                client.sendall(reply.encode() + b"\n")
+
+    with serving(talk) as port, closing(Target(HOST, port, ("schedule", "master_schedule"), 20)) as target:
+        yield target, heard
+
+
+@contextmanager
+def master(worker, *, legacy=False, **keys):
+    """`worker` gets a run's expid, and returns what the experiment would publish."""
+    datasets, prefix = DatasetDB(), "master_" * legacy
+
+    def work(rid, expid, _):
+        report = worker(expid)
+        datasets.set(f"jqa.counts.{rid}", {"ticket": expid["arguments"]["ticket"]} | report)
+
+    with scheduling(work) as scheduler:
+        targets = {f"{prefix}schedule": scheduler, f"{prefix}dataset_db": datasets}
+        with (
+            serving(RpcServer(targets, "", Faults("drop", "delay"), legacy=legacy).talk) as port,
+            closing(Master(MasterSettings(host=HOST, port=port, **keys))) as client,
+        ):
+            yield client, scheduler, datasets
+
+
+def test_the_transcript_of_a_call():
+    greeting = '{"targets":["schedule"],"description":null,"features":["pyon_v2"]}'
+    status = '{"status":"ok","ret":{"__jsonclass__":["dict",[[[7,{"status":"running"}]]]]}}'
+    failure = '{"status":"failed","exception":{"class":"KeyError","message":"RID not found"}}'
+    with answering(greeting, "[]", status, failure) as (target, heard):
+        assert target.call("get_status") == {7: {"status": "running"}}
+        with pytest.raises(RemoteError, match="KeyError: RID not found"):
+            target.call("check_pause", 8)
+    assert heard[:2] == ["ARTIQ pc_rpc", "schedule pyon_v2"]
+    assert json.loads(heard[3]) == {"action": "call", "name": "check_pause", "args": [8], "kwargs": {}}
+
+
+def test_an_old_server_s_reply_is_never_evaluated():
+    reply = '{"status": "ok", "ret": {1: [true, -2, open("made", "w")]}}'
+    with answering('{"targets": ["master_schedule"]}', "{}", reply) as (target, heard):
+        assert target.call("get_status") == {1: [True, -2, None]}
+    assert heard[1] == "master_schedule"
+    assert not Path("made").exists()
+
+
+@pytest.mark.parametrize(("greeting", "words"), [("HTTP/1.1 400 Bad", "pc_rpc"), ('{"targets":["laser"]}', "laser")])
+def test_another_kind_of_server_is_named(greeting, words):
+    with answering(greeting) as (target, _), pytest.raises(DeviceError, match=words):
+        target.call("get_status")
+
+
+@pytest.mark.parametrize("legacy", [False, True])
+def test_a_run_leaves_nothing_on_the_master_and_text_stays_text(legacy):
+    name = 'a"}]\n{"action": "call"'
+    with master(lambda expid: {"counts": [expid["file"]]}, legacy=legacy, experiment=name) as (client, queue, data):
+        assert client.run("", 1.0) == [name]
+        assert queue.get_status() == data.data == {}
+
+
+@pytest.mark.parametrize(
+    ("report", "error", "words"),
+    [
+        ({"ticket": "another run's", "counts": [1]}, TransientError, "without counts"),
+        ({"error": "RTIOUnderflow"}, TransientError, "RTIOUnderflow"),
+        ({"terminated": True}, OperatorNeeded, "terminated"),
+    ],
+)
+def test_a_run_that_did_not_finish_gives_no_counts(report, error, words):
+    with master(lambda *_: report) as (client, *_), pytest.raises(error, match=words):
+        client.run("", 1.0)
+
+
+def test_a_batch_that_waits_too_long_is_withdrawn():
+    free = threading.Event()
+    with master(lambda *_: free.wait(20), queue_timeout_s=0.01) as (client, queue, _):
+        theirs = queue.submit("main", {})
+        with pytest.raises(TransientError, match=f"held by run {theirs}"):
+            client.run("", 1.0)
+        assert list(queue.get_status()) == [theirs]
+        free.set()
+
+
+def test_a_missing_experiment_is_named():
+    with bench("artiq", experiment="typo.py") as (device, _), pytest.raises(DeviceError, match=r"typo\.py"):
+        device.measure_B(1)
+
+
+@pytest.fixture
+def experiment(monkeypatch):
+    """The template, with its kernels run as plain Python on devices that note each edge's time."""
+    clock, edges, datasets = SimpleNamespace(now=0), [], {}
+
+    def pulse(name):
+        def play(length):
+            edges.append((name, clock.now, length))
+            clock.now += length
+
+        return play
+
+    def get_device(name):
+        dds = {"sw.pulse_mu": pulse("switch"), "frequency_to_ftw": int, "turns_to_pow": int, "amplitude_to_asf": int}
+        return Mock(pulse_mu=pulse(name), gate_rising_mu=pulse(name), fetch_count=lambda: len(edges), **dds)
+
+    language = SimpleNamespace(EnvExperiment=object, StringValue=str, kernel=lambda f: f, rpc=lambda flags: lambda f: f)
+    language.now_mu, language.at_mu = lambda: clock.now, lambda time: setattr(clock, "now", time)
+    monkeypatch.setitem(sys.modules, "artiq.experiment", language)
+    monkeypatch.setitem(sys.modules, "artiq.coredevice.ad9910", SimpleNamespace(PHASE_MODE_TRACKING=2))
+    exec(files("jqa_lab").joinpath("templates", "artiq_experiment.py.txt").read_text("utf-8"), names := {})
+    made = names["JqaBatch"]()
+    made.get_device, made.setattr_device, made.setattr_argument = get_device, Mock(), Mock()
+    made.core, made.scheduler, made.ticket = Mock(ref_period=1e-9), Mock(rid=5), "ours"
+    made.get_dataset = lambda key, default, **_: datasets.get(key, default)
+    made.set_dataset = lambda key, value, **_: datasets.update({key: value})
+    made.build()
+    events = [["tone", 5000, 300, 1e8, 0.0, 1.0], ["slot", 6000, 50], ["window", 7000, 900]]
+    made.batch = json.dumps({"version": 1, "cooling_ns": 100, "programs": [{"shots": 2, "events": events}]})
+    return made, edges, datasets
+
+
+def test_the_experiment_times_each_shot_from_the_end_of_cooling(experiment):
+    made, edges, datasets = experiment
+    made.run()
+    shot = [("ttl4", 0, 100), ("switch", 5100, 300), ("ttl6", 6100, 50), ("ttl0_counter", 7100, 900)]
+    assert edges == [(name, origin + start, length) for origin in (0, 8000) for name, start, length in shot]
+    assert [call.kwargs["ref_time_mu"] for call in made.dds.set_mu.call_args_list] == [100, 8100]
+    assert datasets == {"jqa.counts.5": {"ticket": "ours", "counts": [4, 8]}, "jqa.runs": [[5, "ours"]]}
+
+
+def test_an_experiment_that_fails_turns_its_outputs_off_and_says_why(experiment):
+    made, _, datasets = experiment
+    made.counter.gate_rising_mu = Mock(side_effect=OSError("underflow"))
+    with pytest.raises(OSError, match="underflow"):
+        made.run()
+    assert datasets["jqa.counts.5"] == {"ticket": "ours", "error": "OSError: underflow"}
+    assert all(output.off.called for output in (made.dds.sw, made.detection, made.trigger))
