@@ -30,10 +30,10 @@ def emulate(unknown: Complexes, seed: int) -> Iterator[Emulation]:
 
 class Bench:
     def __init__(self, unknown: Complexes, seed: int) -> None:
-        self._faults, self._lock = Faults(*qontrol.FAULTS, *single_quantum.FAULTS), threading.Lock()
+        self.faults, self._lock = Faults(*qontrol.FAULTS, *single_quantum.FAULTS), threading.Lock()
         self.chip = EmulatedChip(unknown, seed)
-        self.heaters = qontrol.EmulatedChain(self.chip, self._faults, self._lock, self._shine)
-        self.detectors = single_quantum.EmulatedDetectors(self.chip.rates_hz(), seed, self._faults)
+        self.heaters = qontrol.EmulatedChain(self.chip, self.faults, self._lock, self._shine)
+        self.detectors = single_quantum.EmulatedDetectors(self.chip.rates_hz(), seed, self.faults)
 
     @contextmanager
     def served(self) -> Iterator[Emulation]:
@@ -51,7 +51,7 @@ class Bench:
                     "control_port": control,
                     "counts_port": counts,
                     "period_ms": 10,
-                    "latency_ms": 2.0,
+                    "latency_ms": 1.0,
                     "timeout_s": 2.0,
                 },
                 "operator": {"port": operator},
@@ -59,7 +59,7 @@ class Bench:
                 **self.chip.nominal,
             }
             chores = {chore: partial(self._do, chore) for chore in _CHORES}
-            yield Emulation(device, self._faults, {"repair": self._repair, **chores})
+            yield Emulation(device, self.faults, {"repair": self._repair, **chores})
 
     def _shine(self) -> None:
         self.detectors.illuminate(self.chip.rates_hz(), _THERMAL_LAG_S)

@@ -7,7 +7,9 @@ over-voltage or over-current is traced by asking each channel that it could mean
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeVar
+from typing import Annotated, TypeVar
+
+from pydantic import Field
 
 from jqa_drivers.errors import DeviceError, InputError, TransientError
 from jqa_drivers.instruments.visa import Address, Link, VisaSettings
@@ -45,6 +47,8 @@ class QontrolSettings(VisaSettings):
 
     address: Address
     """The VISA address of its serial port, such as `ASRL3::INSTR` or `ASRL/dev/ttyUSB0::INSTR`."""
+    timeout_s: Annotated[float, Field(ge=0.01, le=600)] = 2.0
+    """How long the chain may take to answer."""
 
 
 class _Upset(TransientError):
@@ -111,10 +115,11 @@ class Qontrol:
                     failures, cause = failures + isinstance(error, TransientError), error
                 else:
                     left.remove(channel)
-                    failures = 0
+                    self._held[channel], failures = 0.0, 0
         self._alarms.clear()
         if left:
-            raise DeviceError(f"Heater {_named(left)} may still be on: switch the supply off. {cause}") from cause
+            heaters = "The heaters" if len(left) == len(self._wanted) else f"Heater {_named(left)}"
+            raise DeviceError(f"{heaters} may still be on, so switch their supply off. {cause}") from cause
 
     def close(self) -> None:
         """Leaves the currents as they are."""

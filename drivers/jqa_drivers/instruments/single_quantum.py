@@ -21,8 +21,9 @@ _DRIFT = 2e-4
 """How fast the offset may grow: more than two quartz clocks differ by."""
 _IDLE_S = 5.0
 """After so long unread, a fresh stream is quicker than the backlog, and the offset is measured again."""
-_SYNCHRONIZING_S = 0.2
+_SYNCHRONIZING_S, _AGREEING, _PATIENCE = 0.2, 3, 50
 _ECHO_S = 0.2
+_LIST_SETTINGS = json.dumps({"request": "labelProps", "value": "None"})
 _PERIOD, _COUNT = "InptMeasurementPeriod", "NumberOfDetectors"
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -39,7 +40,7 @@ class SingleQuantumSettings(VisaSettings):
     """The port that streams counts."""
     period_ms: Annotated[int, Field(ge=10, le=10_000)] = 50
     """The length of a bin. Each setting of the heaters wastes about one."""
-    latency_ms: Annotated[float, Field(ge=0, le=10_000)] = 10.0
+    latency_ms: Annotated[float, Field(ge=1, le=10_000)] = 10.0
     """A bound on the time from a bin's end until its line arrives, when all goes fastest."""
     bias_currents_ua: tuple[float, ...] | None = None
     """One for each detector. Left out, the unit keeps its own."""
@@ -92,7 +93,7 @@ class SingleQuantum:
 
     def _greet(self) -> None:
         self._labels = {}
-        self._control.write(json.dumps({"request": "labelProps", "value": "None"}))
+        self._control.write(_LIST_SETTINGS)
         deadline = time.monotonic() + self._settings.timeout_s
         while _COUNT not in self._labels and time.monotonic() < deadline:
             self._note(self._control.read())
@@ -102,16 +103,24 @@ class SingleQuantum:
     def _synchronize(self) -> None:
         self.close()
         self._configure()
-        self._offset, stamps = math.inf, []
         # The first line may be cut short, or belong to the period that was set before.
         self._line()
-        for _ in range(max(round(_SYNCHRONIZING_S / self._period_s), 3)):
+        self._offset, stamps, agreeing = math.inf, list[float](), 0
+        least = max(round(_SYNCHRONIZING_S / self._period_s), _AGREEING)
+        tolerance = min(self._settings.latency_ms / 1e3, self._period_s / 2)
+        # In a backlog each line seems quicker than the last. Only once it is cleared do several agree.
+        while len(stamps) < least or agreeing < _AGREEING:
+            before = self._offset
             self._read()
             stamps.append(self._stamp)
-        if not 0.7 < (step := (stamps[-1] - stamps[0]) / (len(stamps) - 1)) / self._period_s < 1.4:
-            raise TransientError(
-                f"{self._counts.label} has timestamps {step:.3g} apart, not {self._period_s:g} s. Raise period_ms."
-            )
+            excess = self._heard_at - self._stamp - before
+            agreeing = 0 if excess < -tolerance else agreeing + (excess <= tolerance)
+            if len(stamps) == least and not 0.7 < (step := np.mean(np.diff(stamps))) / self._period_s < 1.4:
+                raise TransientError(
+                    f"{self._counts.label} has timestamps {step:.3g} apart, not {self._period_s:g} s. Raise period_ms."
+                )
+            if len(stamps) > _PATIENCE * least:
+                raise TransientError(f"{self._counts.label} comes too irregularly. Raise period_ms and latency_ms.")
 
     def _configure(self) -> None:
         self._control.open()
@@ -134,7 +143,7 @@ class SingleQuantum:
             if time.monotonic() > deadline:
                 raise DeviceError(f"{self._control.label} keeps {label} at {self._labels.get(label)}, not {value}.")
             if (message := self._control.poll(_ECHO_S)) is None:
-                self._control.write(json.dumps({"request": "labelProps", "value": "None"}))
+                self._control.write(_LIST_SETTINGS)
             else:
                 self._note(message)
 
