@@ -14,6 +14,7 @@ import numpy as np
 from jqa_calibration import history
 from jqa_calibration.findings import Findings, FitFailed
 from jqa_calibration.ion import calibrate_ion
+from jqa_calibration.photonic import calibrate_photonic
 from jqa_drivers.calibrated import CalibratedDevice, CalibratedSettings
 from jqa_drivers.calibration_file import Calibration, Fit
 from jqa_drivers.errors import InputError
@@ -26,7 +27,7 @@ from jqa_sessions.recorder import Recorder
 from jqa_sessions.records import Record, Start, Stop
 from jqa_sessions.result import Result
 
-PROCEDURES: dict[str, Callable[[Any, Findings], Plan[None]]] = {"ion": calibrate_ion}
+PROCEDURES: dict[str, Callable[[Any, Findings], Plan[None]]] = {"ion": calibrate_ion, "photonic": calibrate_photonic}
 
 
 @dataclass
@@ -59,6 +60,8 @@ def calibrate(
         raise InputError(f"device.calibrations: cannot write in {nearest}. Choose another folder.")
     with configuration.open_devices() as [device]:
         assert isinstance(device, CalibratedDevice)
+        if device.calibration_needs_operator and not attendance.control.attended:
+            raise InputError("This calibration asks for help at the bench. Run it in a terminal, or in jqa-gui.")
         findings, shown, d = Findings(device.starting_values), 0, device.dimension
         filed: list[Path] = []
 

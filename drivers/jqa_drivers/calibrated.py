@@ -27,6 +27,7 @@ class CalibratedDevice(QuditDevice):
 
     bench: ClassVar[str]
     """The kind of bench, which decides how it is calibrated."""
+    calibration_needs_operator = False
 
     def __init__(self, settings: CalibratedSettings, dimension: int, nominal: Mapping[str, float]) -> None:
         self.dimension, self.nominal = dimension, dict(nominal)

@@ -40,6 +40,7 @@ KINDS = {
     "mock": Kind("a qudit with shot noise", 4),
     "ion": Kind("an ion behind a waveform generator and a counter", 3, "keysight", _ION),
     "artiq": Kind("an ion behind an ARTIQ master", 3, "artiq", _ION, {"artiq_experiment.py.txt": "jqa_experiment.py"}),
+    "photonic": Kind("a photonic chip behind heater drivers and photon counters", 4, "photonic", {"target_tau": 0.01}),
 }
 EMULATED = [name for name, kind in KINDS.items() if kind.emulator]
 

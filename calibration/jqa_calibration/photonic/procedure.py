@@ -1,0 +1,219 @@
+"""The steps of a photonic calibration, with the straight-through reference in M's place."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from jqa_calibration.findings import Findings, FitFailed
+from jqa_calibration.fits.fringe import fit_fringe
+from jqa_calibration.fits.resistance import fit_resistance
+from jqa_calibration.photonic.chip_fit import Counts, fit_chip
+from jqa_calibration.photonic.offsets import find_offsets
+from jqa_calibration.photonic.scans import Scans
+from jqa_drivers.arrays import Complexes, Reals
+from jqa_drivers.calibration_file import Fit
+from jqa_drivers.photonic.chip import Chip, named_values
+from jqa_drivers.photonic.layout import Layout
+from jqa_drivers.photonic.settings import PhotonicSettings, nominal_values
+from jqa_drivers.unitaries import haar
+from jqa_sessions.plan import Plan
+
+REACH = 2.5
+"""Of the scans of one heater, in π powers."""
+CURRENT_STEPS = 8
+FRINGE_POINTS = 12
+FRINGE_TRIES = 4
+SURVEY_ROUNDS = 8
+SURVEY_PER_HEATER = 3
+"""Settings in each round."""
+AIMED_PER_HEATER = 5
+HELD_OUT = 40
+SURE = 0.65
+"""The length of a phasor whose angle is good enough for the fit of the chip to start from."""
+LEAST_FIDELITY = 0.995
+MOST_POINTS_DRAWN = 2000
+
+
+def calibrate_photonic(settings: PhotonicSettings, findings: Findings) -> Plan[None]:
+    steps = _Steps(settings, findings)
+    try:
+        yield from steps.resistances()
+        yield from steps.dark_counts()
+        yield from steps.first_fringe()
+        yield from steps.survey()
+        yield from steps.other_fringes()
+        yield from steps.whole_chip()
+        yield from steps.fidelity()
+    except FitFailed:
+        yield from steps.scans.ask_for_unknown(steps.chip)
+        raise
+    yield from steps.scans.ask_for_unknown(steps.chip)
+
+
+class _Steps:
+    """Each step improves `chip`. None relies on an earlier calibration, which may be of a chip since replaced."""
+
+    def __init__(self, settings: PhotonicSettings, findings: Findings) -> None:
+        self._settings, self._findings, self._layout = settings, findings, Layout(settings.modes)
+        findings.values = nominal_values(settings)
+        self.chip, self.scans = Chip.of(self._layout, findings.values), Scans(settings, findings)
+        self._heaters, self._rng = len(self._layout.heaters), np.random.default_rng(0)
+        self._subjects = [
+            f"{heater} (channel {channel})"
+            for heater, channel in zip(self._layout.heaters, settings.wiring.channels, strict=True)
+        ]
+        self._phasors: Complexes | None = None
+        self._data = Counts(np.empty((0, self._heaters)), np.empty((0, settings.modes)), np.empty(0))
+
+    def resistances(self) -> Plan[None]:
+        """Each current rests on the resistance at the one before, so that a wrong nominal one breaks no limit."""
+        top = min(REACH * self._settings.pi_power_mw, 0.9 * self._settings.limits.max_power_mw)
+        currents, volts = np.zeros((2, CURRENT_STEPS, self._heaters))
+        # Half of the heaters at a time warm the chip no more than a run does.
+        for half in np.arange(self._heaters) % 2 == np.arange(2)[:, None]:
+            chip = self.chip
+            for step in range(CURRENT_STEPS):
+                sent, read = yield from self.scans.volts(chip, half * top * ((step + 1) / CURRENT_STEPS) ** 2)
+                currents[step, half], volts[step, half] = sent[half], read[half]
+                ohms = 1000 * read / np.where(half, sent, 1)
+                chip = replace(chip, resistance_ohm=np.maximum(ohms, self._settings.resistance_ohm / 2))
+        fits = [
+            self._findings.accept(fit_resistance(currents[:, n], volts[:, n]), subject)
+            for n, subject in enumerate(self._subjects)
+        ]
+        for field, key in (("resistance_ohm", "c"), ("heating_ohm_per_ma2", "a")):
+            values, errors = 1000 * np.array([(fit.values[key], fit.errors[key]) for fit in fits]).T
+            self._learn(field, values, errors)
+
+    def dark_counts(self) -> Plan[None]:
+        dark = yield from self.scans.dark_counts(self.chip)
+        [counts], [seconds] = dark.counts, dark.seconds
+        self._learn("dark_hz", counts / seconds, np.sqrt(counts + 1) / seconds)
+
+    def first_fringe(self) -> Plan[None]:
+        """All of the light passes the first heater, however the rest are set. Its π power stands in for all, so far."""
+        fit = yield from self._fringe(0, self._scattered(FRINGE_TRIES), 2 * FRINGE_POINTS)
+        self.chip = replace(self.chip, pi_power_mw=np.full(self._heaters, fit.values["pi_power"]))
+
+    def survey(self) -> Plan[None]:
+        """Random settings until every offset is roughly known. What each round learns sends light further in."""
+        for _ in range(SURVEY_ROUNDS):
+            yield from self._take("survey", self._scattered(max(SURVEY_PER_HEATER * self._heaters, 40)))
+            if (sureness := np.abs(self._find_offsets())).min() > SURE:
+                return
+        unsure = [self._subjects[n] for n in np.argsort(sureness)[:3] if sureness[n] <= SURE]
+        raise FitFailed(
+            f"The counts do not follow the layout of the chip. The least clear heaters are {', '.join(unsure)}. "
+            "Check the wiring, settle_ms, and that the reference is in the slot."
+        )
+
+    def other_fringes(self) -> Plan[None]:
+        """Each at the setting, out of many, where the rough model expects the deepest fringe."""
+        candidates = self._scattered(30 * self._heaters)
+        optics, source = self.chip.optics(candidates), self.chip.source(len(candidates))
+        output, pi_powers = optics.output(source), self.chip.pi_power_mw.copy()
+        for n, slope in list(enumerate(optics.slopes(source)["heater"]))[1:]:
+            depths = np.abs(slope * (output + 1j * slope)).max(axis=0)  # the light through the arm, times the rest
+            fit = yield from self._fringe(n, candidates[np.argsort(-depths)[:FRINGE_TRIES]], FRINGE_POINTS)
+            pi_powers[n] = fit.values["pi_power"]
+        self.chip = replace(self.chip, pi_power_mw=pi_powers)
+        self._find_offsets()
+
+    def whole_chip(self) -> Plan[None]:
+        yield from self._take("chip", self._aimed(max(AIMED_PER_HEATER * self._heaters, 60))[0])
+        found = fit_chip(self.chip, self._data, self._layout.neighbours(self._settings.crosstalk_cells))
+        chip = found.chip
+        for field, errors in found.errors.items():
+            self._learn(field, getattr(chip, field), errors)
+        rates = self._data.light(chip.dark_hz).sum(axis=1) / self._data.seconds
+        self._findings.note("count_rate_hz", rates.mean(), rates.std() / math.sqrt(len(rates)))
+        values = {
+            "reduced_chi2": found.reduced_chi2,
+            "largest_crosstalk": float(np.abs(chip.crosstalk).max()),
+            "rms_coupler_error_rad": float(np.sqrt(np.mean(chip.coupler_error_rad**2))),
+        }
+        problem = None
+        if (short := np.flatnonzero(2 * chip.pi_power_mw > self.scans.most_power(chip))).size:
+            problem = (
+                f"{self._subjects[short[0]]} needs {2 * chip.pi_power_mw[short[0]]:.3g} mW for a phase of 2π, "
+                "which is beyond the limits. Raise them if the chip allows."
+            )
+        fit = _agreement("chip", chip.shares(self._data.powers), self._data.shares(chip.dark_hz), values, {}, problem)
+        self._findings.accept(fit, f"{len(rates)} settings", "share by the model", "share counted")
+
+    def fidelity(self) -> Plan[None]:
+        """Of settings that no fit has seen, made as a run makes them."""
+        powers, wanted = self._aimed(HELD_OUT)
+        data = yield from self.scans.counts("fidelity", self.chip, powers, effort=2)
+        seen = data.shares(self.chip.dark_hz, self.chip.efficiency)
+        each = np.sqrt(wanted * seen).sum(axis=1)
+        mean, error = float(each.mean()), float(each.std(ddof=1)) / math.sqrt(HELD_OUT)
+        self._findings.note("amplitude_fidelity", mean, error)
+        problem = None
+        if not mean >= LEAST_FIDELITY:
+            problem = (
+                f"The amplitude fidelity is {mean:.2%}, below {LEAST_FIDELITY:.1%}. "
+                "Try a longer settle_ms or more crosstalk_cells, and check that the chip's temperature is steady."
+            )
+        fit = _agreement("fidelity", wanted, seen, {"amplitude_fidelity": mean}, {"amplitude_fidelity": error}, problem)
+        self._findings.accept(fit, f"{HELD_OUT} fresh settings", "probability wanted", "probability found")
+
+    def _fringe(self, heater: int, backgrounds: Reals, points: int) -> Plan[Fit]:
+        """Scan a heater, in a shuffled order, with the rest at each of `backgrounds` until a fringe is clear."""
+        top = min(REACH * self.chip.pi_power_mw[heater], self.scans.most_power(self.chip)[heater])
+        for background in backgrounds:
+            powers = np.tile(background, (points, 1))
+            powers[:, heater] = self._rng.permutation(np.linspace(0, top, points))
+            data = yield from self._take("fringe", powers)
+            rates_khz = data.light(self.chip.dark_hz) / data.seconds[:, None] / 1000
+            mode = int(rates_khz.std(axis=0).argmax())
+            if (fit := fit_fringe(powers[:, heater], rates_khz[:, mode])).problem is None:
+                break
+        return self._findings.accept(fit, self._subjects[heater], "heater power (mW)", f"counts in mode {mode} (kHz)")
+
+    def _take(self, purpose: str, powers: Reals) -> Plan[Counts]:
+        data = yield from self.scans.counts(purpose, self.chip, powers)
+        if (data.light(self.chip.dark_hz).sum() / data.seconds.sum()) < self.chip.dark_hz.sum():
+            raise FitFailed(
+                "The light is weaker than the dark counts. Was it blocked when asked, and then let through?"
+            )
+        self._data += data
+        return data
+
+    def _find_offsets(self) -> Complexes:
+        driven, shares = math.pi * self._data.powers / self.chip.pi_power_mw, self._data.shares(self.chip.dark_hz)
+        self._phasors = find_offsets(self._layout, driven, shares, self._phasors)
+        self.chip = replace(self.chip, offset_rad=np.angle(self._phasors))
+        return self._phasors
+
+    def _scattered(self, count: int) -> Reals:
+        """Random powers. Few would light the far modes, so each setting keeps some first cells near to crossing."""
+        driven, cells = self._rng.uniform(0, math.tau, (count, self._heaters)), self._layout.modes - 1
+        thetas = driven[:, self._layout.state][:, ::2]
+        crossing = self._rng.normal(0, 0.6, thetas.shape) - self.chip.offset_rad[self._layout.state][::2]
+        if self._phasors is not None:
+            np.copyto(thetas, crossing % math.tau, where=np.arange(cells) < self._rng.integers(0, cells, (count, 1)))
+        return driven * self.chip.pi_power_mw / math.pi
+
+    def _aimed(self, count: int) -> tuple[Reals, Reals]:
+        """The powers for random states and bases, and the probabilities that these should give."""
+        d, chip = self._layout.modes, self.chip
+        targets = [(haar(d, self._rng)[0], haar(d, self._rng)) for _ in range(count)]
+        powers = [chip.powers_for(chip.phases_for(state, basis, range(d))) for state, basis in targets]
+        return np.array(powers), np.array([np.abs(basis @ state) ** 2 for state, basis in targets])
+
+    def _learn(self, field: str, values: Reals, errors: Reals) -> None:
+        self.chip = replace(self.chip, **{field: values})  # type: ignore[arg-type]
+        named_errors = named_values(self._layout, field, errors)
+        for name, value in named_values(self._layout, field, values).items():
+            self._findings.note(name, value, named_errors.get(name))
+
+
+def _agreement(
+    kind: str, expected: Reals, seen: Reals, values: dict[str, float], errors: dict[str, float], problem: str | None
+) -> Fit:
+    """Points that should lie on the diagonal."""
+    every = math.ceil(expected.size / MOST_POINTS_DRAWN)
+    x, y = expected[::every].ravel().tolist(), seen[::every].ravel().tolist()
+    return Fit(kind=kind, values=values, errors=errors, problem=problem, x=x, y=y, curve_x=[0, 1], curve_y=[0, 1])

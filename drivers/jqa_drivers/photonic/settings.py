@@ -1,0 +1,101 @@
+"""The keys of the photonic bench."""
+
+import math
+from collections import Counter
+from typing import Annotated, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+
+from jqa_drivers.calibrated import CalibratedSettings
+from jqa_drivers.files.schema import Section
+from jqa_drivers.instruments.operator import OperatorSettings
+from jqa_drivers.instruments.qontrol import FULL_SCALE_MA, QontrolSettings
+from jqa_drivers.instruments.single_quantum import SingleQuantumSettings
+from jqa_drivers.photonic.layout import Layout
+
+MAX_MODES = 16
+
+
+class CellWiring(Section):
+    theta: NonNegativeInt
+    """The channel of the heater between the cell's couplers."""
+    phi: NonNegativeInt
+    """The channel of its other heater."""
+
+
+class Wiring(Section):
+    state: list[CellWiring]
+    """The first mesh's cells, from the source on."""
+    basis: list[CellWiring]
+    """The second mesh's cells, column by column, from top to bottom."""
+    detectors: list[NonNegativeInt]
+    """The detector on each mode, counted from 0."""
+
+    @property
+    def channels(self) -> list[int]:
+        """Each heater's, in the layout's order."""
+        return [channel for cell in self.state + self.basis for channel in (cell.theta, cell.phi)]
+
+    @model_validator(mode="after")
+    def _each_once(self) -> Self:
+        for what, numbers in (("heater channel", self.channels), ("detector", self.detectors)):
+            if twice := [number for number, count in Counter(numbers).items() if count > 1]:
+                raise ValueError(f"{what} {twice[0]} is named twice")
+        return self
+
+
+class Limits(Section):
+    """For each heater. Nothing beyond these is ever sent."""
+
+    max_current_ma: Annotated[float, Field(gt=0, le=FULL_SCALE_MA)]
+    max_power_mw: PositiveFloat
+
+
+class PhotonicSettings(CalibratedSettings):
+    modes: Annotated[int, Field(ge=2, le=MAX_MODES)]
+    """The waveguides that make the qudit."""
+    heaters: QontrolSettings
+    """What drives the heaters."""
+    detectors: SingleQuantumSettings
+    """What counts the photons."""
+    wiring: Wiring
+    """Which channel heats which cell, and which detector watches which mode."""
+    limits: Limits
+    """On current and power."""
+    pi_power_mw: PositiveFloat
+    """The power that turns a phase by π, roughly. A calibration starts from it."""
+    resistance_ohm: PositiveFloat
+    """Of a heater, roughly."""
+    settle_ms: Annotated[NonNegativeFloat, Field(le=60_000)] = 100.0
+    """From a change of current until the phases are steady."""
+    count_rate_hz: PositiveFloat = 1e5
+    """Of all detectors together, roughly."""
+    crosstalk_cells: Annotated[int, Field(ge=0, le=MAX_MODES)] = 1
+    """A calibration looks for crosstalk between heaters of one mesh that are at most this many cells apart."""
+    operator: OperatorSettings | None = None
+    """The emulator's stand-in for a person. Leave it out on a real bench."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        d, limits = self.modes, self.limits
+        for key, needed in (("state", d - 1), ("basis", d * (d - 1) // 2), ("detectors", d)):
+            if (given := len(getattr(self.wiring, key))) != needed:
+                raise ValueError(f"wiring.{key} lists {given}, but {d} modes need {needed}")
+        power = 2 * self.pi_power_mw
+        if power > limits.max_power_mw:
+            raise ValueError(f"a phase of 2π takes {power:g} mW, above limits.max_power_mw, {limits.max_power_mw:g}")
+        if (current := math.sqrt(1000 * power / self.resistance_ohm)) > limits.max_current_ma:
+            raise ValueError(
+                f"a phase of 2π takes {current:.3g} mA, above limits.max_current_ma, {limits.max_current_ma:g}"
+            )
+        return self
+
+
+def nominal_values(settings: PhotonicSettings) -> dict[str, float]:
+    """The wiring is among them, so that a change of it after a calibration draws a warning."""
+    values = {"count_rate_hz": settings.count_rate_hz}
+    for heater, channel in zip(Layout(settings.modes).heaters, settings.wiring.channels, strict=True):
+        values[f"channel.{heater}"] = channel
+        values[f"resistance_ohm.{heater}"] = settings.resistance_ohm
+        values[f"pi_power_mw.{heater}"] = settings.pi_power_mw
+    return values | {f"detector.{mode}": number for mode, number in enumerate(settings.wiring.detectors)}

@@ -1,0 +1,45 @@
+# A photonic chip with Qontrol heater drivers and Single Quantum detectors.
+# Not yet tried on hardware: docs/photonic.md leads through first light.
+# `jqa calibrate` measures the chip, `jqa check` tests this file, and `jqa run` runs it.
+# Paths are relative to this file. Remove a leading "# " to use a key.
+
+device:
+  driver: photonic
+  modes: 4
+  heaters:
+    address: ASRL/dev/qontrol::INSTR   # its serial port: ASRL/dev/ttyUSB0::INSTR, say, or ASRL3::INSTR for COM3
+  detectors:
+    host: detectors.invalid
+    period_ms: 50               # the length of a bin; each setting wastes about one
+
+  # Channels count from 0 along the chain of modules. Theta lies between a cell's couplers.
+  wiring:
+    state:                      # from the source on: modes 0-1, 1-2, 2-3
+      - {theta: 0, phi: 1}
+      - {theta: 2, phi: 3}
+      - {theta: 4, phi: 5}
+    basis:                      # column by column, from top to bottom: modes 0-1, 2-3; 1-2; 0-1, 2-3; 1-2
+      - {theta: 6, phi: 7}
+      - {theta: 8, phi: 9}
+      - {theta: 10, phi: 11}
+      - {theta: 12, phi: 13}
+      - {theta: 14, phi: 15}
+      - {theta: 16, phi: 17}
+    detectors: [0, 1, 2, 3]     # the detector on each mode, counted from 0
+
+  # For each heater, from the chip's data sheet. Nothing beyond these is sent. They must allow a phase of 2π.
+  limits: {max_current_ma: 12, max_power_mw: 70}
+  settle_ms: 100                # from a change of current until the phases are steady
+
+  calibrations: calibrations    # the folder that keeps this bench's calibrations
+  # Rough numbers do: a calibration starts from them.
+  pi_power_mw: 25
+  resistance_ohm: 500
+  count_rate_hz: 1e5            # of all detectors together
+  # crosstalk_cells: 1          # look for crosstalk between heaters up to this many cells apart
+
+algorithm:
+  target_tau: 1e-2              # stop when the weight of M off its diagonal is surely below this
+  max_shots: 1e8                # the budget for the whole session
+
+# notes: Any text. It is kept in the session.
