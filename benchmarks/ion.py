@@ -16,7 +16,11 @@ from benchmarks.trials import phase_misses, random_unitary, rms, true_tau, with_
 from jqa_drivers.arrays import Complexes
 from jqa_lab.cli import main
 
-UNITARIES: dict[str, Callable[[int], Complexes]] = {
+MOST_TAU, MOST_PHASE_ERROR = 0.03, 0.05
+
+Maker = Callable[[int], Complexes]
+"""An M for each seed."""
+UNITARIES: dict[str, Maker] = {
     "random": lambda seed: random_unitary(3, seed),
     "identity": lambda _: np.eye(3, dtype=complex),
     "shift": lambda _: np.roll(np.eye(3, dtype=complex), 1, axis=0),
@@ -50,13 +54,13 @@ def demo(kind: str, unknown: Complexes, seed: int, *options: str) -> Demo:
     return Demo(result["status"], true_tau(unknown, frame), rms(misses), result["shots"], seconds)
 
 
-def figures(kind: str, rounds: int, *options: str) -> dict[str, object]:
-    """Each of `UNITARIES`, `rounds` times, and every demo with a seed of its own."""
-    makers = list(UNITARIES.values()) * rounds
+def figures(kind: str, makers: Iterable[Maker], *options: str) -> dict[str, object]:
+    """A demo for each maker, with a seed of its own."""
     demos = [demo(kind, make(seed), seed, *options) for seed, make in enumerate(makers)]
     converged = sum(run.status == "converged" for run in demos)
     spreads = {name: _spread(getattr(run, name) for run in demos) for name in Demo._fields[1:]}
-    return {"converged": f"{converged} of {len(demos)}", **spreads}
+    within = sum(run.true_tau <= MOST_TAU and run.phase_error <= MOST_PHASE_ERROR for run in demos)
+    return {"demos": len(demos), "converged": converged, "within both bounds": within, **spreads}
 
 
 def _spread(values: Iterable[float]) -> str:
@@ -65,5 +69,8 @@ def _spread(values: Iterable[float]) -> str:
 
 
 if __name__ == "__main__":
-    for kind, rounds, *options in [("ion", 2), ("artiq", 8), ("artiq", 2, "--no-calibration")]:
-        print(kind, *options, figures(kind, rounds, *options), flush=True)
+    each = list(UNITARIES.values())
+    print("ion", figures("ion", each * 2), flush=True)
+    print("artiq", figures("artiq", each * 8), flush=True)
+    print("artiq, not calibrated", figures("artiq", [UNITARIES["random"]] * 5, "--no-calibration"), flush=True)
+    print("artiq, 0.15 rad apart", figures("artiq", [lambda seed: with_phases([0.0, 0.15, 2.0], seed)] * 10))

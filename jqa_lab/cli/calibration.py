@@ -1,6 +1,7 @@
 """Calibrations on the command line: one in progress, its outcome, and the history."""
 
 import math
+from datetime import UTC
 from pathlib import Path
 
 from jqa_calibration import history
@@ -40,33 +41,36 @@ def print_outcome(outcome: Outcome, *, as_json: bool) -> Exit:
 def print_history(folder: Path, roll_back: int | None, *, as_json: bool) -> None:
     if roll_back is not None:
         history.roll_back(folder, roll_back)
-    files, rows = numbered(folder), []
+    files, listed, rows = numbered(folder), [], []
     for number, path in files.items():
+        in_use = number == max(files)
+        described = {"number": number, "file": str(path), "in_use": in_use}
         try:
             entry = read_calibration(path)
-        except InputError:
-            rows.append([str(number), "", "", "cannot be read", path.name])
+        except InputError as error:
+            listed.append(described | {"problem": str(error)})
+            rows.append([str(number), "", "", "cannot be read"])
             continue
-        remarks = ["in use"] * (number == max(files)) + [f"restores {entry.restores}"] * (entry.restores is not None)
+        listed.append(described | entry.model_dump(mode="json", include={"taken", "restores"}))
+        remarks = ["in use"] * in_use + [f"restores {entry.restores}"] * (entry.restores is not None)
         age = duration(max(entry.age_hours, 0) * 3600)
-        rows.append([str(number), f"{entry.taken:%Y-%m-%d %H:%M} UTC", age, ", ".join(remarks), path.name])
-    _print(Table(["Number", "Taken", "Age", "Remarks", "File"], rows, [f"{len(rows)} in {folder}"]), as_json)
+        rows.append([str(number), f"{entry.taken.astimezone(UTC):%Y-%m-%d %H:%M} UTC", age, ", ".join(remarks)])
+    if as_json:
+        terminal.out.say_json({"calibrations": listed})
+    else:
+        print_table(Table(["Number", "Taken", "Age", "Remarks"], rows, [f"{len(rows)} in {folder}"]))
 
 
 def print_comparison(folder: Path, old: int, new: int, *, as_json: bool) -> None:
+    changes = history.compare(history.read(folder, old), history.read(folder, new))
+    if as_json:
+        terminal.out.say_json({"changes": [change._asdict() for change in changes]})
+        return
     rows = [
         [name, f"{was:.10g}", f"{now:.10g}", with_error(now - was, 0.0 if math.isnan(error + now + was) else error)]
-        for name, was, now, error in history.compare(history.read(folder, old), history.read(folder, new))
+        for name, was, now, error in changes
     ]
-    _print(Table(["Name", "Old", "New", "Change"], rows, []), as_json)
-
-
-def _print(table: Table, as_json: bool) -> None:
-    if as_json:
-        keys = [heading.lower() for heading in table.headings]
-        terminal.out.say_json({"rows": [dict(zip(keys, row, strict=True)) for row in table.rows]})
-    else:
-        print_table(table)
+    print_table(Table(["Name", "Old", "New", "Change"], rows, []))
 
 
 def _line(fit: Fit) -> str:

@@ -27,4 +27,6 @@ def init(
         with new_file(path) as scratch:
             scratch.write_text(files("jqa_lab").joinpath("templates", template).read_text("utf-8"), encoding="utf-8")
     written = " and ".join(map(str, wanted.values()))
-    terminal.err.say(f"Wrote {written}. Edit, test with `jqa check {file}`, then start with `jqa run {file}`.")
+    # A bench with an emulator is a real one, and fails its test until it is calibrated.
+    first = f"Edit, run `jqa calibrate {file}`" if KINDS[kind].emulator else "Edit"
+    terminal.err.say(f"Wrote {written}. {first}, test with `jqa check {file}`, then start with `jqa run {file}`.")

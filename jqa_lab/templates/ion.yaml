@@ -27,7 +27,7 @@ device:
     - {level: 1, frequency_mhz: 475.0, pi_time_us: 35, amplitude: 0.5, t2_us: 1000}
     - {level: 2, frequency_mhz: 525.0, pi_time_us: 40, amplitude: 0.5, t2_us: 1000}
 
-  # M: here your own apparatus, which is triggered and takes this long. It may instead be {wait_us: 100},
+  # Here M is your own apparatus, which is triggered and takes this long. It may instead be {wait_us: 100},
   # {waveform: samples.npy}, or {pulses: [{level: 1, duration_us: 12}, {level: 2, duration_us: 20, phase_rad: 1.0}]}.
   unknown: {slot_us: 20}
 

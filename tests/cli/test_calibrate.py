@@ -58,8 +58,11 @@ def test_calibrations_are_listed_compared_and_rolled_back(jqa, qubit):
         error = np.hypot(first["errors"][name], second["errors"][name])
         assert abs(first["values"][name] - second["values"][name]) < 4 * error
     assert "pi_time_us.1" in jqa("calibrate", "ion.yaml", "--compare", 1, 2).out
-    rows = jqa("calibrate", "ion.yaml", "--roll-back", 1, "--json").json["rows"]
-    assert [row["remarks"] for row in rows] == ["", "", "in use, restores 1"]
+    changes = jqa("calibrate", "ion.yaml", "--compare", 1, 2, "--json").json["changes"]
+    assert {change["name"]: change["new"] for change in changes}.items() <= second["values"].items()
+    rows = jqa("calibrate", "ion.yaml", "--roll-back", 1, "--json").json["calibrations"]
+    assert [(row["in_use"], row["restores"]) for row in rows] == [(False, None), (False, None), (True, 1)]
+    assert "in use, restores 1" in jqa("calibrate", "ion.yaml", "--list").out
     assert jqa("check", "ion.yaml", "--json").json["warnings"] == []
     assert jqa("resume", first["session"]).status == 2
 

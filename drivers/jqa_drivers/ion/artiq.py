@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, model_validator
 
 from jqa_drivers.arrays import Integers
 from jqa_drivers.errors import DeviceError, InputError, TransientError
@@ -29,10 +29,6 @@ MAX_EVENTS, MAX_COUNTS = 10_000, 250_000
 
 
 class ArtiqSettings(IonSettings, MasterSettings):
-    local_oscillator_mhz: NonNegativeFloat = 0.0
-    """Mixed with the DDS, for lines above 400 MHz. Zero where the DDS drives the modulator itself."""
-    sideband: Literal["upper", "lower"] = "upper"
-    """The mixer's product that reaches the modulator."""
     gap_us: Annotated[float, Field(ge=RETUNE_US)] = 5.0
     """Between one pulse and the next. The DDS is retuned in it."""
     window_gap_us: Annotated[float, Field(ge=RETUNE_US)] = 20.0
@@ -51,13 +47,8 @@ class ArtiqSettings(IonSettings, MasterSettings):
             self.dds_mhz(frequency)
         return self
 
-    @property
-    def sign(self) -> int:
-        """The lower sideband mirrors both frequency and phase."""
-        return 1 if self.sideband == "upper" else -1
-
     def dds_mhz(self, frequency_mhz: float) -> float:
-        if not 0 < (dds := self.sign * (frequency_mhz - self.local_oscillator_mhz)) <= MAX_DDS_MHZ:
+        if not 0 < (dds := self.sense * (frequency_mhz - self.local_oscillator_mhz)) <= MAX_DDS_MHZ:
             raise InputError(
                 f"A tone of {frequency_mhz:g} MHz needs {dds:g} MHz from the AD9910, which gives 0 to "
                 f"{MAX_DDS_MHZ:g}. Check local_oscillator_mhz and sideband."
@@ -128,7 +119,7 @@ class ArtiqBackEnd:
         span = [start, _ns(event.end_us) - start]
         if not isinstance(event, Tone):
             return [{Window: "window", Slot: "slot"}[type(event)], *span]
-        turns = self._settings.sign * event.phase_rad / math.tau % 1
+        turns = self._settings.sense * event.phase_rad / math.tau % 1
         return ["tone", *span, self._settings.dds_mhz(event.frequency_mhz) * 1e6, turns, event.amplitude]
 
 

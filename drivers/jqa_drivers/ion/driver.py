@@ -22,7 +22,7 @@ class Ion(CalibratedDevice):
         self.couplings = frozenset((line.level, 0) for line in settings.lines)
         self.max_repeats, self.evolution_time = settings.max_repeats, settings.unknown.wait_us
         self.max_batch, self.seconds_per_setting = back_end.max_batch, back_end.seconds_per_setting
-        # The longest search circuit. Making it also holds M to the limits before any instrument is reached.
+        # A search circuit that uses every line. Making it also holds M to the limits before anything is sent.
         there = tuple(Pulse(line.level, 0, 0.0, TRANSFER / 2) for line in settings.lines)
         self._typical = self._program(Circuit(0, there, 1, there, (0,), 1))
         self.seconds_per_shot = (settings.cooling_us + self._typical.events[-1].end_us) / 1e6

@@ -1,8 +1,8 @@
 """The keys of the bench with a waveform generator and a counter."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, model_validator
 
 from jqa_drivers.errors import InputError
 from jqa_drivers.instruments.generator import MAX_VPP, MIN_POINTS, TOP_MHZ
@@ -19,10 +19,6 @@ class KeysightSettings(VisaSettings, IonSettings):
     """The VISA address of the 33622A or 33612A."""
     counter: Address
     """The VISA address of the 53230A."""
-    local_oscillator_mhz: NonNegativeFloat = 0.0
-    """What the mixer adds to the generator's tones. 0 means that there is no mixer."""
-    sideband: Literal["upper", "lower"] = "upper"
-    """Whether the lines lie above the local oscillator or below it."""
     sample_rate_mhz: Annotated[int, Field(ge=MIN_POINTS, le=1000)] = 250
     """Of both channels: at least 2.5 times the highest tone."""
     full_scale_vpp: Annotated[float, Field(ge=0.001, le=MAX_VPP)] = 1.0
@@ -33,11 +29,6 @@ class KeysightSettings(VisaSettings, IonSettings):
     """Channel 2 during the slot, into 50 Ω. It is negative, so that it opens no gate."""
     photon_volts: Annotated[float, Field(ge=-5, le=5)] = 1.0
     """The level that a photon's pulse crosses at the counter, into 50 Ω. Negative for negative pulses."""
-
-    @property
-    def sense(self) -> int:
-        """How the modulator's frequency and phase follow the generator's."""
-        return 1 if self.sideband == "upper" else -1
 
     @property
     def gate_vpp(self) -> float:

@@ -81,7 +81,6 @@ def _bursts(events: Sequence[Event]) -> list[list[Tone | Waveform]]:
 
 
 def _tone(tone: Tone, times_us: Reals, settings: KeysightSettings) -> Reals:
-    # The lower sideband mirrors the phase as well as the frequency.
     phases = math.tau * settings.generated_mhz(tone.frequency_mhz) * times_us + settings.sense * tone.phase_rad
     return tone.amplitude * np.cos(phases)
 

@@ -1,6 +1,6 @@
 """The keys that both ion benches share."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
@@ -77,6 +77,10 @@ class IonSettings(CalibratedSettings):
     """How M is applied."""
     max_repeats: Annotated[int, Field(ge=1, le=4096)] = 1
     """How often M may be applied in one shot. More than once needs M to be pulses or a wait."""
+    local_oscillator_mhz: NonNegativeFloat = 0.0
+    """What a mixer adds to the tones. 0 means that there is no mixer."""
+    sideband: Literal["upper", "lower"] = "upper"
+    """Whether the lines lie above the local oscillator or below it."""
     readout: Readout = Readout()
     """How a level is read."""
     cooling_us: PositiveFloat = 5000.0
@@ -87,6 +91,11 @@ class IonSettings(CalibratedSettings):
     """On either side of a window, for the light to go off and the counter to arm."""
     limits: Limits = Limits()
     """On amplitude and length."""
+
+    @property
+    def sense(self) -> int:
+        """The lower sideband mirrors both frequency and phase."""
+        return 1 if self.sideband == "upper" else -1
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
