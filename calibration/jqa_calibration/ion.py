@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,8 @@ LINE_SPANS = (2.5, 10.0)
 """Half-widths of the scan for a line, in Rabi frequencies. The wider is tried only if the first shows no line."""
 RABI_PI_TIMES = 7.0
 RAMSEY_FRINGES = 5
+RAMSEY_SHARES = (1.0, 0.2)
+"""Of the expected T2. The shorter scan is tried only if the fringes die too soon for the first."""
 
 
 def calibrate_ion(settings: IonSettings, findings: Findings) -> Plan[None]:
@@ -75,22 +78,25 @@ class _LineScans:
         longest = findings.values.get(f"t2_us.{level}", self._line.t2_us)
         # The winding must stay well above what the scan for the line may have missed.
         longest = min(longest, 2 * self._line.t2_us, RAMSEY_FRINGES / (8 * findings.errors[self._frequency]))
-        waits, winding_mhz = np.linspace(0, longest, 41), RAMSEY_FRINGES / longest
-
-        def point(wait: float) -> tuple[list[Pulse], dict[str, float]]:
-            return [self._pulse(0.5), self._pulse(0.5, math.tau * winding_mhz * wait)], {"wait_us": wait}
-
-        shelved = yield from self._scan("ramsey", waits, 150, point)
-        fit = findings.accept(fit_ramsey(waits, shelved), self._subject, "wait (µs)", SHELVED)
+        for share in RAMSEY_SHARES:
+            waits, winding_mhz = np.linspace(0, share * longest, 41), RAMSEY_FRINGES / (share * longest)
+            shelved = yield from self._scan("ramsey", waits, 150, partial(self._ramsey_point, winding_mhz))
+            if (fit := fit_ramsey(waits, shelved)).problem is None:
+                break
+        findings.accept(fit, self._subject, "wait (µs)", SHELVED)
         too_high = fit.values["fringe_frequency"] - winding_mhz
         if abs(too_high) > winding_mhz / 2:
             raise FitFailed(
                 f"The Ramsey fringe of {self._subject} is far from where its line was found. Is it drifting?"
             )
-        findings.note(self._frequency, findings.values[self._frequency] - too_high, fit.errors["fringe_frequency"])
+        if (error := fit.errors["fringe_frequency"]) < findings.errors[self._frequency]:  # not so if T2 is very short
+            findings.note(self._frequency, findings.values[self._frequency] - too_high, error)
         findings.values.pop(f"t2_us.{level}", None)
         if fit.errors["t2"] < fit.values["t2"] < math.inf:  # else it is longer than this scan can show
             findings.note(f"t2_us.{level}", fit.values["t2"], fit.errors["t2"])
+
+    def _ramsey_point(self, winding_mhz: float, wait: float) -> tuple[list[Pulse], dict[str, float]]:
+        return [self._pulse(0.5), self._pulse(0.5, math.tau * winding_mhz * wait)], {"wait_us": wait}
 
     def _pulse(self, pi_times: float, axis: float = 0.0) -> Pulse:
         return Pulse(self._line.level, 0, axis, pi_times * math.pi / 2)

@@ -10,8 +10,10 @@ import pytest
 from benchmarks.trials import phase_misses, random_unitary, rms, true_tau
 from jqa_drivers.calibration_file import numbered, read_calibration
 from jqa_drivers.emulators.artiq import emulate
+from jqa_drivers.emulators.ion import EmulatedIon
 from jqa_lab import open_session
 from jqa_lab.cli.kinds import KINDS
+from jqa_lab.configuration import load_configuration
 from jqa_sessions.origin import Origin
 
 UNKNOWN = random_unitary(3, 5)
@@ -65,6 +67,17 @@ def test_calibrations_are_listed_compared_and_rolled_back(jqa, qubit):
     assert "in use, restores 1" in jqa("calibrate", "ion.yaml", "--list").out
     assert jqa("check", "ion.yaml", "--json").json["warnings"] == []
     assert jqa("resume", first["session"]).status == 2
+
+
+def test_a_short_t2_is_measured_and_warned_of(jqa, monkeypatch):
+    monkeypatch.setattr(EmulatedIon, "_fading", lambda _, seconds: np.exp((np.eye(2) - 1) * max(seconds, 0) / 60e-6))
+    with emulate(np.eye(2), 0) as emulation:
+        emulation.device["lines"][0]["t2_us"] = 1000
+        device = emulation.device | {"calibrations": "kept", "unknown": {"wait_us": 80}}
+        Path("ion.yaml").write_text(json.dumps({"device": device}))
+        assert jqa("calibrate", "ion.yaml", "--json").json["values"]["t2_us.1"] == pytest.approx(60, rel=0.3)
+    with load_configuration(Path("ion.yaml")).open_devices() as [ion]:
+        assert "longer than the measured T2 of line 1" in ion.cautions()[0]
 
 
 def test_a_failed_fit_changes_nothing(jqa, qubit):
