@@ -17,6 +17,8 @@ _KINDS = ("rabi", "ramsey", "line", "readout", "fringe")
 """Each is fitted by `jqa_calibration.fits.fit_KIND`, which is named here so that `jqa --help` needs no numpy."""
 
 _FILE = "Two columns, setting and signal. For readout, photon counts: prepared level x shot x window."
+_COLUMNS = "The setting's and the signal's, by header or by number among the columns of numbers, from 1."
+_VARIABLE = "The array to read, where the file holds several."
 _THRESHOLD = "For readout: a window is bright at N counts or more. Left out, the best is found."
 
 
@@ -27,6 +29,8 @@ def fit(
     threshold: Annotated[
         int | None, typer.Option("--threshold", metavar="N", min=1, max=2**31, help=_THRESHOLD)
     ] = None,
+    columns: Annotated[str | None, typer.Option("--columns", metavar="X,Y", help=_COLUMNS)] = None,
+    variable: Annotated[str | None, typer.Option("--variable", metavar="NAME", help=_VARIABLE)] = None,
     plot: Annotated[Path | None, typer.Option("--plot", metavar="FILE.png", help="Draw the data and the fit.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -38,11 +42,13 @@ def fit(
     if plot and plot.suffix.lower() != ".png":
         raise InputError(f"The plot is a PNG picture, so its name must end in .png, unlike {plot}.")
     if kind.lower() == "readout":
-        fitted = _readout(file, herald, threshold)
+        if columns is not None:
+            raise InputError("--columns belongs to scans, not to `jqa fit readout`. Leave it out.")
+        fitted = _readout(file, variable, herald, threshold)
     elif herald or threshold is not None:
         raise InputError("--herald and --threshold belong to `jqa fit readout`. Leave them out.")
     else:
-        fitted = _scan(kind.lower(), file)
+        fitted = _scan(kind.lower(), file, variable, columns)
 
     if plot:
         _draw(fitted, plot)
@@ -56,21 +62,24 @@ def fit(
         raise typer.Exit(Exit.SHORT)
 
 
-def _scan(kind: str, file: Path) -> "Fit":
+def _scan(kind: str, file: Path, variable: str | None, columns: str | None) -> "Fit":
     from jqa_calibration import fits
+    from jqa_drivers.errors import InputError
     from jqa_drivers.files.table import read_scan
 
-    scan = read_scan(file)
+    if columns is not None and columns.count(",") != 1:
+        raise InputError(f"--columns takes the setting's and the signal's, as in --columns 1,3, not '{columns}'.")
+    scan = read_scan(file, columns=columns.split(",") if columns else None, variable=variable)
     fitted: Fit = getattr(fits, f"fit_{kind}")(scan.x, scan.y)
     return fitted.model_copy(update=dict(zip(("x_label", "y_label"), scan.labels or (), strict=False)))
 
 
-def _readout(file: Path, herald: bool, threshold: int | None) -> "Fit":
+def _readout(file: Path, variable: str | None, herald: bool, threshold: int | None) -> "Fit":
     from jqa_calibration.fits import fit_readout
     from jqa_drivers.errors import InputError
     from jqa_drivers.files.table import read_array
 
-    counts = read_array(file)
+    counts = read_array(file, variable=variable)
     try:
         return fit_readout(counts, herald=herald, threshold=threshold)
     except InputError as error:

@@ -42,6 +42,13 @@ def test_a_scan_is_the_same_however_it_was_saved(saved, points, marks, encoding,
         ('sep=,\n"t, us","p"\n"0","0,5"\n"1","0,25"', ("t, us", "p")),
         ("shots,100\nrange,0,1\nt,I\n0,0.5\n1,0.25\nend", ("t", "I")),
         ("point;t;p\nfirst;0;0,5\nsecond;1;0,25", ("t", "p")),
+        ("t,p\n0,0.5,redo\n1,0.25", ("t", "p")),
+        ("t;ion;p;note\n0;Ba;0,5;\n1;Ba;0,25;laser off, redo", ("t", "p")),
+        ("date,time,t,p\n2025-06-10,16:51:27,0,0.5\n2025-06-10,16:51:30,1,0.25", ("t", "p")),
+        ("\tt\tp\nfirst\t0\t0.5\nsecond\t1\t0.25", ("t", "p")),
+        ("step,t,p,p_err,shots\n7,0,0.5,0.1,100\n8,1,0.25,0.1,100", ("t", "p")),
+        ("probe,p\n0,0.5\n1,0.25", ("probe", "p")),
+        ("t;p\n0;0,5 %\n1;0,25 %", ("t", "p")),
     ],
 )
 def test_what_surrounds_a_scan_is_left_out(saved, text, labels):
@@ -62,7 +69,12 @@ def test_what_surrounds_a_scan_is_left_out(saved, text, labels):
         ("999\t5\n1,000\t2", "line 2.*thousands"),
         ("0,1,2\n5,6,7", "two columns"),
         ("0,1i\n1,2", "complex"),
-        ("t,p\n0,0.1,redo\n1,0.2\n2,0.3", "line 2, column 3"),
+        ("t,p\n0,0.1,5\n1,0.2\n2,0.3", "line 2"),
+        ("t,p\n0,10%\n1,0.2\n2,30%\n3,40%", "line 2, column 2"),
+        ("t,ion,p\n0,Ba,0.1\n1,Ba,oops\n2,Ba,0.3", "line 3, column 3"),
+        ("t\tion\tp\terr\n0\tBa\t0.1\t1\n\tBa\t0.2\t1\n2\tBa\t0.3\t1", "line 3"),
+        ("t,p,err,note\n0,0.1,1,ok\n,0.2,1,ok\n2,0.3,1,ok", "line 3"),
+        ("t,p0,p1\n5,0.1,0.9\n7,0.2,0.8", "--columns 1,2. They are: 1 .t., 2 .p0., 3 .p1."),
         ("t,p\n0 us,10%\n1,0.2\n2,0.3", "line 2, column 1"),
         ("probability,t\n0.1,0\n0.2,1", "Swap"),
     ],
@@ -70,6 +82,29 @@ def test_what_surrounds_a_scan_is_left_out(saved, text, labels):
 def test_no_point_is_dropped_or_guessed(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_scan(saved(text))
+
+
+@pytest.mark.parametrize("columns", [("3", "1"), ("T (us)", " p1"), ("t (us)", "1")])
+def test_columns_are_chosen_by_header_or_by_number(saved, columns):
+    scan = read_scan(saved("ion,p1,p0,t (us)\nBa,0.5,0.4,7\nBa,0.25,0.7,9"), columns=columns)
+    assert (scan.x.tolist(), scan.y.tolist(), scan.labels) == ([7, 9], [0.5, 0.25], ("t (us)", "p1"))
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"), [("14", "no column .4."), ("tq", "no column .q."), ("tp", "more than one"), ("t1", "twice")]
+)
+def test_columns_that_do_not_settle_it(saved, columns, message):
+    with pytest.raises(InputError, match=message):
+        read_scan(saved("t,p,p\n7,0.5,0.4\n9,0.25,0.7"), columns=list(columns))
+
+
+@pytest.mark.parametrize("save", [np.save, np.savetxt])
+def test_a_scan_may_lie_in_two_rows(save):
+    rows = np.linspace([0, 1], [7, 0.3], 8).T
+    with Path("scan").open("wb") as file:
+        save(file, rows)
+    scan = read_scan(Path("scan"))
+    np.testing.assert_array_equal([scan.x, scan.y], rows)
 
 
 def test_the_labs_scans(lab_data):

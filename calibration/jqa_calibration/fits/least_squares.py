@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize, stats
 
 from jqa_drivers.arrays import Reals
@@ -20,6 +21,10 @@ Shapes = Callable[..., Sequence[Reals]]
 _CELLS_AT_ONCE = 500_000
 _RESOLUTION = 1e-7
 """The least noise that is believed, as a part of the signal's range."""
+_STRAY_MEDIANS = 7
+"""4.7 standard deviations of normal noise."""
+_STRAY_SWING = 0.35
+_MAX_STRAYS = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,11 @@ class Points:
     @property
     def span(self) -> float:
         return float(self.x[-1] - self.x[0])
+
+    @property
+    def start(self) -> float:
+        """How far from zero the scan begins, in its own spans."""
+        return float(self.x[0]) / self.span
 
     @property
     def step(self) -> float:
@@ -76,6 +86,13 @@ class Solution:
         gain = (count * self.points.signal.var() - self.misfit) / added
         return count * float(stats.f.sf(gain / (self.misfit / self.freedom), added, self.freedom))
 
+    def strays(self) -> NDArray[np.bool_]:
+        """The few points that neither noise nor a slightly wrong shape explains, as when the ion was dark for one."""
+        misses = np.abs(self.residuals)
+        swing = np.ptp(self.points.signal - self.residuals)
+        far: NDArray[np.bool_] = misses > max(_STRAY_MEDIANS * float(np.median(misses)), _STRAY_SWING * float(swing))
+        return far if far.mean() <= _MAX_STRAYS else np.zeros_like(far)
+
     def lead_over(self, other: "Solution") -> float:
         """By how much χ² is lower here."""
         return (other.misfit - self.misfit) / (self.misfit / self.freedom)
@@ -94,13 +111,10 @@ class Solution:
         return covariance
 
     def _variances(self, leverage: Reals) -> Reals:
-        """Each point's noise: a constant, and for a probability p the projection noise, which goes as p (1 - p)."""
+        """Each point's noise, fitted as a sum of kinds: constant, that of counting, and that of projection."""
         y, count = self.points.y, len(self.residuals)
-        kinds = [np.ones(count)]
-        if y.min() >= 0 and y.max() <= 1:
-            p = self.curve(self.points.x).clip(0, 1)
-            kinds.append(p * (1 - p))
-        noise = np.column_stack(kinds)
+        p = (self.points.signal - self.residuals).clip(0, 1)
+        noise = np.column_stack([np.ones(count), p, 1 - p, p * (1 - p)])
         sizes, _ = optimize.nnls(noise * (1 - leverage)[:, None], self.residuals**2)
         # Drift, or a model that is not quite right, makes neighbours err together, so that they count as fewer.
         likeness = float(self.residuals[1:] @ self.residuals[:-1]) / self.misfit

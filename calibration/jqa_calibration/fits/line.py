@@ -51,7 +51,9 @@ def _best_shape(points: Points) -> Solution:
         centre + width * np.linspace(-0.3, 0.3, 7), width * np.geomspace(0.3, 1.7, 14), np.linspace(*_AREAS, 6)
     )
     start = grid[misfits(points, _square_pulse, grid).argmin()]
-    solutions.append(refine(points, _square_pulse, start, [*lower, _AREAS[0]], [*upper, _AREAS[1]]))
+    # Lobes as close as the points would make a comb that fits anything.
+    lower = [-0.5, min(2.4 * narrowest, 1), _AREAS[0]]
+    solutions.append(refine(points, _square_pulse, start, lower, [*upper, _AREAS[1]]))
     return min(solutions, key=lambda solution: solution.misfit / solution.freedom)
 
 

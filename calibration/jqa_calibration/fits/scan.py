@@ -31,7 +31,7 @@ class ScanKind:
     min_settings: int = 8
 
     def fit(self, x: ArrayLike, y: ArrayLike, find: Callable[[Points], Finding]) -> Fit:
-        """Apply `find` to the finite points. Where they cannot be fitted at all, every value is NaN."""
+        """Apply `find` to the finite points, and again without any strays. With no fit at all, every value is NaN."""
         settings, signal = np.ravel(x).astype(np.float64), np.ravel(y).astype(np.float64)
         if len(settings) != len(signal):
             return self._unfitted(f"The scan has {len(settings)} settings but {len(signal)} signals.", [], [])
@@ -41,6 +41,10 @@ class ScanKind:
         if problem := _obstacle(points, self.min_settings):
             return self._unfitted(problem, points.x.tolist(), points.y.tolist())
         found = find(points)
+        if not found.problem and (strays := found.solution.strays()).any():
+            rest = Points(points.x[~strays], points.y[~strays])
+            problem = _obstacle(rest, self.min_settings)
+            found = found if problem else find(rest)
         curve_x = np.linspace(points.x[0], points.x[-1], max(_CURVE_POINTS, min(4 * len(order), 5 * _CURVE_POINTS)))
         if found.solution.chance() > _MAX_CHANCE:
             problem = "No signal stands out from the noise. Check the drive, or take more points or more shots."

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import islice
 from statistics import mode
@@ -23,6 +23,7 @@ Splitter = Callable[[str], list[str]]
 
 # What may follow a table: words without digits, a console's prompt, or the fence of a code block.
 _REMARK = re.compile(r"[^\W\d][^\d#]*|[>`=_-]+")
+_PER_CENT = re.compile(r"(?<=[0-9]) ?%")
 
 
 class Table(NamedTuple):
@@ -37,6 +38,8 @@ class _Row(NamedTuple):
     line: Line
     cells: list[str]
     numerals: list[Numeral | None]
+    columns: Sequence[int]
+    """Where each cell stands in the line."""
 
     @classmethod
     def split(cls, line: Line, splitter: Splitter) -> "_Row":
@@ -44,7 +47,11 @@ class _Row(NamedTuple):
         cells = splitter(line.text)
         filled = [position for position, cell in enumerate(cells) if cell]
         cells = cells[filled[0] : filled[-1] + 1] if filled else []
-        return cls(line, cells, [parse_numeral(cell) for cell in cells])
+        return cls(line, cells, [parse_numeral(cell) for cell in cells], range(len(cells)))
+
+    def without(self, columns: Collection[int]) -> "_Row":
+        kept = [at for at in range(len(self.cells)) if at not in columns]
+        return _Row(self.line, [self.cells[at] for at in kept], [self.numerals[at] for at in kept], kept)
 
     @property
     def is_data(self) -> bool:
@@ -52,17 +59,24 @@ class _Row(NamedTuple):
         return all(self.numerals[1:]) and sum(map(bool, self.numerals)) >= 2
 
 
-def parse_grid(text: str, name: str, *, lone_last_number: bool = False) -> Table:
-    """Read the one table in `text`. With `lone_last_number`, a single number on the last line is passed over."""
+def parse_grid(text: str, name: str, *, is_scan: bool = False) -> Table:
+    """Read the one table in `text`.
+
+    A scan may also have columns of text, per cent signs and a single number on its last line. All are passed over.
+    """
     if next(islice(re.finditer(r"[^\s,;|]+|\n", text), MAX_CELLS, None), None):
         raise InputError(f"{name} has more than the limit of {MAX_CELLS:,} cells and lines. Is it the right file?")
     lines, comments, factor = unwrap(text, name)
+    if is_scan:
+        lines = _without_per_cent(lines)
     splitter = _choose_splitter(lines)
     rows = [row for line in lines if (row := _Row.split(line, splitter)).cells]
     while rows and not any(rows[-1].numerals) and _REMARK.fullmatch(rows[-1].line.text):
         rows.pop()
-    if lone_last_number and rows and rows[-1].cells == [rows[-1].line.text.strip('"')] and all(rows[-1].numerals):
+    if is_scan and rows and rows[-1].cells == [rows[-1].line.text.strip('"')] and all(rows[-1].numerals):
         rows.pop()
+    if is_scan:
+        rows = _without_text_columns(rows)
 
     above, body, labels = _find_body(rows, name)
     _check_decimal_marks(body, labels, "," if splitter is _AT_SEMICOLONS else ".", name)
@@ -123,6 +137,33 @@ def _choose_splitter(lines: list[Line]) -> Splitter:
         return data, 0 if data else sum(bool(numeral) for row in rows for numeral in row.numerals)
 
     return max(_SPLITTERS, key=score)
+
+
+def _without_per_cent(lines: list[Line]) -> list[Line]:
+    """Only if all lines of numbers have the sign alike. Otherwise their units differ, and they are refused later."""
+    counts = [len(_PER_CENT.findall(line.text)) for line in lines if not re.search(r"^\W*[^\W\d]|^\W*$", line.text)]
+    if len(set(counts)) > 1:
+        return lines
+    return [line._replace(text=_PER_CENT.sub("", line.text)) for line in lines]
+
+
+def _without_text_columns(rows: list[_Row]) -> list[_Row]:
+    """Leave out the columns with no number in any row, such as time stamps and notes."""
+    data = [row for row in rows if sum(map(bool, row.numerals)) >= 2]
+    if not data:
+        return rows
+    widths = [max(at for at, numeral in enumerate(row.numerals) if numeral) + 1 for row in data]
+    width = mode(widths)
+    full = [row for row, own in zip(data, widths, strict=True) if own == width]
+    text = {at for at in range(width) if not any(row.numerals[at] for row in full)}
+
+    def narrowed(row: _Row) -> _Row:
+        """A short row is left to be refused, unless it is a header with an empty corner."""
+        if len(row.cells) < width:
+            return row if any(row.numerals) or 0 not in text else row.without({at - 1 for at in text})
+        return row.without(text | {at for at in range(width, len(row.cells)) if not row.numerals[at]})
+
+    return [narrowed(row) for row in rows]
 
 
 def _find_body(rows: list[_Row], name: str) -> tuple[list[_Row], list[_Row], int]:
@@ -196,6 +237,6 @@ def _check_decimal_marks(body: list[_Row], labels: int, usual_mark: str, name: s
 def _bad_cell(row: _Row, column: int, reason: str, name: str) -> InputError:
     cell = shortened(row.cells[column]) if row.cells[column] else "an empty cell"
     return InputError(
-        f"{name}, line {row.line.number}, column {column + 1}: {cell} {reason}. "
+        f"{name}, line {row.line.number}, column {row.columns[column] + 1}: {cell} {reason}. "
         "Write a plain number such as 1234.5 there, or start the line with # to leave it out."
     )
