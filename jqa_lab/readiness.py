@@ -6,7 +6,9 @@ from typing import NamedTuple
 from jqa_drivers.conventions import check_driver
 from jqa_drivers.device import QuditDevice
 from jqa_drivers.errors import DeviceError, JqaError
+from jqa_drivers.traits import Traits
 from jqa_lab.algorithm.forecast import Forecast, forecast
+from jqa_lab.algorithm.tuning import MAX_SHOTS
 from jqa_lab.run import cautions_of, first_frame, usable_traits
 from jqa_lab.settings import AlgorithmSettings
 
@@ -17,6 +19,8 @@ class Readiness(NamedTuple):
     untested: list[str]
     """The conventions that these devices give no way to test."""
     warnings: list[str]
+    strategies: dict[str, Forecast]
+    """What searches and what a full block would cost, the quickest first. Without a pace, by their shots."""
 
 
 def check_readiness(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Readiness:
@@ -28,7 +32,15 @@ def check_readiness(devices: Sequence[QuditDevice], settings: AlgorithmSettings)
     cost, warnings = forecast(traits, settings), cautions_of(devices)
     if round(cost.shots) >= settings.max_shots:
         warnings.append(f"max_shots is {settings.max_shots}, so the run will probably end short of its target.")
-    return Readiness(traits.dimension, cost, list(untested), warnings)
+    return Readiness(traits.dimension, cost, list(untested), warnings, _strategies(traits, settings))
+
+
+def _strategies(traits: Traits, settings: AlgorithmSettings) -> dict[str, Forecast]:
+    """The three ways to choose pairs differ by less than a forecast can tell, so one stands for all."""
+    unlimited = {"block_size": None, "max_shots": MAX_SHOTS}
+    names = ("threshold" if settings.pivoting == "block" else settings.pivoting, "block")
+    costs = {name: forecast(traits, settings.model_copy(update=unlimited | {"pivoting": name})) for name in names}
+    return dict(sorted(costs.items(), key=lambda item: (item[1].seconds, item[1].shots, item[1].circuits)))
 
 
 def _check(device: QuditDevice) -> list[str]:

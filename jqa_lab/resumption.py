@@ -40,6 +40,8 @@ def resume(
         if changes.get("start_from") is not None:
             raise InputError("start_from: a resumed run goes on from its own frame. Start a new run to use another.")
         kept = {key: value for key, value in before.get("algorithm", {}).items() if key not in READ_ONCE}
+        if "pivoting" in changes:
+            kept.pop("block_size", None)
         settings = validate(AlgorithmSettings, kept | dict(changes))
         if settings.expected is not None:
             expected = settings.expected.matrix(history.dimension)

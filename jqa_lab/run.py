@@ -137,6 +137,8 @@ def refuse_to_overwrite(path: Path) -> None:
 
 def usable_traits(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Traits:
     traits = traits_of(devices)
+    if (settings.block_size or 0) > traits.dimension:
+        raise InputError(f"algorithm.block_size is {settings.block_size}, but there are {traits.dimension} levels.")
     for device in devices:
         if settings.shots == "exact" and not hasattr(device, "probabilities"):
             raise InputError(f"algorithm.shots: exact needs the mock. {type(device).__name__} can only take shots.")

@@ -1,5 +1,6 @@
 """Proving a session's result: from the raw shots to every count, angle, τ and eigenphase."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from jqa_drivers.circuit import UNWATCHED, Readings
 from jqa_drivers.errors import JqaError
+from jqa_drivers.unitaries import off_diagonal
+from jqa_lab.algorithm.block import diagonalizing, normalized, spectrum_of
+from jqa_lab.algorithm.block_fit import Rounds
 from jqa_lab.algorithm.drift import estimate_drift
 from jqa_lab.algorithm.magnitudes import estimate_magnitudes
 from jqa_lab.algorithm.search import Sinusoid
@@ -16,9 +20,9 @@ from jqa_lab.algorithm.spectrum import estimate_spectrum
 from jqa_lab.algorithm.tau import estimate_tau
 from jqa_sessions import layout
 from jqa_sessions.codec import checksum, counts_of
-from jqa_sessions.history import CALIBRATION, History
+from jqa_sessions.history import BLOCK, CALIBRATION, History
 from jqa_sessions.recorder import result_datasets
-from jqa_sessions.records import Acquisition, Drift, Magnitudes, Record, Spectrum, Step, Stop, Tau
+from jqa_sessions.records import Acquisition, Drift, Magnitudes, Record, Spectrum, Step, Stop, Tau, Turn
 from jqa_sessions.result import result_of, wrap
 from jqa_sessions.session import Session
 from jqa_sessions.storage import reading
@@ -36,6 +40,7 @@ class Comparison(NamedTuple):
     where: str
     recorded: ArrayLike
     recomputed: ArrayLike
+    tolerance: float = TOLERANCE
 
 
 def verify(session: Session) -> Counter[str]:
@@ -44,8 +49,8 @@ def verify(session: Session) -> Counter[str]:
         altered = next(stored.altered_tables(), None)
     checked: Counter[str] = Counter()
     try:
-        for kind, where, recorded, recomputed in _comparisons(session):
-            _require_equal(where, np.asarray(recorded), np.asarray(recomputed))
+        for kind, where, recorded, recomputed, tolerance in _comparisons(session):
+            _require_equal(where, np.asarray(recorded), np.asarray(recomputed), tolerance)
             checked[kind] += 1
     except Disagreement:
         raise
@@ -68,6 +73,11 @@ def _comparisons(session: Session) -> Iterator[Comparison]:
             circuits += 1
             if history.start is not None and history.start.strategy != CALIBRATION:
                 groups[record.request.group].append(record)
+        elif isinstance(record, Turn) and record.reason == BLOCK:
+            seen = [
+                circuit for group in range(record.first_group, record.group + 1) for circuit in groups.pop(group, [])
+            ]
+            yield from _refitted(record, history.blocks if record.levels.all() else seen, history)
         else:
             yield from _recomputed(record, groups.pop(getattr(record, "group", -1), []), history)
         history.add(record)
@@ -86,7 +96,8 @@ def _recounted(number: int, circuit: Acquisition, readings: Readings, crc32: int
 
 def _recomputed(record: Record, seen: list[Acquisition], history: History) -> Iterator[Comparison]:
     """Values only. Error bars rest on a model, which a later release may improve; the checksums cover them."""
-    if isinstance(record, Step | Tau | Magnitudes | Spectrum | Drift) and not seen:
+    whole = history.whole_estimate if isinstance(record, Spectrum) and record.method == BLOCK else None
+    if isinstance(record, Step | Tau | Magnitudes | Spectrum | Drift) and not (seen or whole):
         raise Disagreement(f"No circuit lies behind the {type(record).__name__} of group {record.group}.")
     match record:
         case Step():
@@ -101,7 +112,8 @@ def _recomputed(record: Record, seen: list[Acquisition], history: History) -> It
             yield Comparison("maps", f"The map of group {record.group}", record.values, values)
         case Spectrum():
             used = [circuit for circuit in seen if circuit.request.circuit.repeats <= record.repeats]
-            phases = record.phases + wrap(estimate_spectrum(used, history).phases - record.phases)
+            spectrum = spectrum_of(whole) if whole else estimate_spectrum(used, history)
+            phases = record.phases + wrap(spectrum.phases - record.phases)
             for j in range(history.dimension):
                 yield Comparison("eigenphases", f"Eigenphase {j}", record.phases[j], phases[j])
         case Drift() if record.group != record.first_group:
@@ -110,6 +122,22 @@ def _recomputed(record: Record, seen: list[Acquisition], history: History) -> It
         case Stop(status="converged") if history.start is not None and history.start.strategy != CALIBRATION:
             if history.measured is None or not history.measured.tau_bound < history.start.target_tau:
                 raise Disagreement("The run is marked as converged, but τ was not shown to be below the target.")
+
+
+def _refitted(turn: Turn, seen: list[Acquisition], history: History) -> Iterator[Comparison]:
+    """An iterative fit is not repeatable to the digit. Taken up from the record, it must stay within its own error."""
+    where = f"The block of group {turn.group} in sweep {turn.sweep}"
+    if not seen:
+        raise Disagreement(f"{where} has no circuit behind it.")
+    old, new = history.frame[:, turn.levels], turn.frame[:, turn.levels]
+    recorded = old.conj().T @ turn.estimate @ old
+    found, variance = normalized(Rounds(seen, old).refine(recorded), history)
+    found *= np.exp(1j * np.angle(np.vdot(found, recorded)))
+    yield Comparison("blocks", where, recorded, found, TOLERANCE + math.sqrt(variance))
+    left = new.conj().T @ turn.estimate @ new
+    further = diagonalizing(left)
+    least = off_diagonal(further.conj().T @ left @ further)
+    yield Comparison("turns", f"{where}, off its diagonal", off_diagonal(left), least, TOLERANCE + 0.05 * least)
 
 
 def _summarized(session: Session, history: History) -> Iterator[Comparison]:
@@ -125,12 +153,12 @@ def _summarized(session: Session, history: History) -> Iterator[Comparison]:
                 yield Comparison("results", f"/{layout.RESULT}/{name}", dataset[()], derived[name])
 
 
-def _require_equal(where: str, recorded: np.ndarray, recomputed: np.ndarray) -> None:
+def _require_equal(where: str, recorded: np.ndarray, recomputed: np.ndarray, tolerance: float) -> None:
     if recorded.shape != recomputed.shape:
         raise Disagreement(f"{where}: recorded with shape {recorded.shape}, but it must be {recomputed.shape}.")
     if recorded.tobytes() == recomputed.tobytes():
         return
-    agrees = np.isclose(recorded, recomputed, rtol=1e-12, atol=TOLERANCE, equal_nan=True)
+    agrees = np.isclose(recorded, recomputed, rtol=1e-12, atol=tolerance, equal_nan=True)
     if not agrees.all():
         first = int(agrees.argmin())
         raise Disagreement(

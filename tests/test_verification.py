@@ -99,3 +99,11 @@ def test_any_other_change_breaks_a_checksum(file, table, column, by):
 def test_an_altered_result_is_found(file):
     file["result/eigenphases"][1] += 0.01
     assert "/result/eigenphases" in complaint(file)
+
+
+def test_a_block_that_does_not_follow_from_the_shots_is_named():
+    diagonalize(MockQudit(dimension=3, seed=1), "run.h5", pivoting="block")
+    file = h5py.File("run.h5", "r+")
+    alter(file, "run/turns", "estimate", by=0.3 * np.eye(3))
+    reseal(file, "run/turns")
+    assert "The block of group" in complaint(file)

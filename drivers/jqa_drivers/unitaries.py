@@ -28,3 +28,8 @@ def evolution(hamiltonian: Complexes, time: float) -> Complexes:
     """exp(-iHt)."""
     energies, vectors = np.linalg.eigh(hamiltonian)
     return np.asarray(vectors * np.exp(-1j * energies * time) @ vectors.conj().T, dtype=complex)
+
+
+def off_diagonal(matrix: Complexes) -> float:
+    """The sum of |entry|² off the diagonal: the paper's τ."""
+    return float(np.sum(np.abs(matrix - np.diag(matrix.diagonal())) ** 2))

@@ -1,9 +1,9 @@
 """What every plan works with: the device's traits, the settings, the run so far, and a way to write circuits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from jqa_drivers.circuit import Circuit, Pulse
 from jqa_drivers.compiler import Compiler
 from jqa_drivers.errors import DeviceError
 from jqa_drivers.traits import Traits
-from jqa_lab.algorithm.effort import Effort
+from jqa_lab.algorithm.block_effort import effort_for
 from jqa_lab.algorithm.tuning import Tuning
 from jqa_sessions.history import History
 from jqa_sessions.plan import Plan, measure
@@ -35,11 +35,10 @@ class Bench:
     def __init__(self, traits: Traits, settings: Tuning, history: History) -> None:
         self.traits, self.settings, self.history = traits, settings, history
         self.dimension = traits.dimension
-        self.effort = Effort(traits, settings, history)
+        self.effort = effort_for(traits, settings, history)
         self.compiler = Compiler(traits.dimension, traits.lines)
         self.level = self.compiler.hub
         """Every overlap is read on this one level, so that its efficiency is common to all of them."""
-        self.reads_all = True
         self._groups = count(history.next_group)
 
     def new_group(self) -> int:
@@ -51,6 +50,20 @@ class Bench:
         """Measure |<target| M^repeats |state>|². `watched` says which frame vector `target` stands for."""
         after = self.compiler.watch(target, self.level)
         return self.requests(label, state, after, {self.level: watched}, shots, repeats)
+
+    def in_basis(
+        self, labels: Sequence[Label], states: Complexes, basis: Complexes, shots: float, repeats: Sequence[int] = (1,)
+    ) -> list[Request]:
+        """Send each column of `states` through M, and read every column of `basis`: at once, if the driver can."""
+        analysis, requests = self.compiler.analyse(basis) if self.effort.reads_all else None, []
+        for (label, state), times in product(zip(labels, states.T, strict=True), repeats):
+            if analysis:
+                read = dict(zip(analysis.levels, analysis.vectors, strict=True))
+                requests += self.requests(label, state, analysis.pulses, read, shots, times)
+            else:
+                for i, target in enumerate(basis.T):
+                    requests += self.overlap(label, state, target, shots, watched=i, repeats=times)
+        return requests
 
     def requests(
         self,
@@ -83,7 +96,7 @@ class Bench:
             hits[j] += acquisition.counts[j] / max(acquisition.total, 1)
         if not hits.any() and each >= SURVEY_SHOTS:
             raise DeviceError("No level is ever read as itself after prepare(j). Check the detection, and `jqa check`.")
-        self.reads_all = bool(hits.min() > 0.1 * hits.max())
+        self.effort.reads_all = bool(hits.min() > 0.1 * hits.max())
         if hits[self.level] < 0.5 * hits.max():
             self.level = int(hits.argmax())
 

@@ -72,7 +72,7 @@ class Witness:
 
     def _fresh_requests(self) -> list[Request]:
         bench, rng, requests = self._bench, np.random.default_rng(0), []
-        group, levels = bench.new_group(), range(bench.dimension) if bench.reads_all else [bench.level]
+        group, levels = bench.new_group(), range(bench.dimension) if bench.effort.reads_all else [bench.level]
         for number in range(CIRCUITS):
             state, target = haar(bench.dimension, rng)[0], haar(bench.dimension, rng)[0]
             after, read = bench.compiler.watch(target, bench.level), {level: level for level in levels}

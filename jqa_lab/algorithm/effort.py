@@ -1,6 +1,7 @@
 """How many shots each stage deserves: few while τ is large, many only where they count, and all within the budget."""
 
 import math
+from functools import cached_property
 
 from jqa_drivers.traits import Traits
 from jqa_lab.algorithm.tuning import Tuning
@@ -26,12 +27,19 @@ class Effort:
         self.pairs = self._d * (self._d - 1) // 2
         self.is_adaptive = settings.shots == "adaptive"
         self.is_exact = settings.shots == "exact"
-        self._floor = 1.0
-        if traits.seconds_per_setting:
-            # Shots that take less time than changing the setting are nearly free.
-            free = traits.seconds_per_setting / traits.seconds_per_shot / 2 if traits.seconds_per_shot else math.inf
-            useful = 4 * NOISE_PER_PAIR * self.pairs / self._clean_aim
-            self._floor = max(min(free, useful, settings.max_shots / (400 * self.pairs + 800)), 1.0)
+        self.levels_read = 1
+        """By each circuit of a pivot."""
+        self.reads_all = True
+        """Whether the driver can tell all levels apart in one shot."""
+
+    @cached_property
+    def _floor(self) -> float:
+        """The least shots a circuit. Those that take less time than changing the setting are nearly free."""
+        setting, shot = self._traits.seconds_per_setting, self._traits.seconds_per_shot
+        if not setting:
+            return 1.0
+        free, useful = setting / shot / 2 if shot else math.inf, 4 * self._clean_noise / self._clean_aim
+        return max(min(free, useful, self._settings.max_shots / (400 * self.pairs + 800)), 1.0)
 
     def split(self, shots: float) -> tuple[int, int]:
         """Shots a circuit, and copies of the circuit, for about this many shots."""
@@ -89,12 +97,30 @@ class Effort:
         return max(self._sweep_noise / goal, LEAST_SHOTS * self._handicap, self._floor)
 
     def sweep_shots(self, goal: float) -> float:
-        return self.pairs * SHOTS_PER_PAIR * self.search_shots(goal)
+        return self._sweep_size * self.search_shots(goal)
+
+    def pivot_shots(self, shots: float) -> float:
+        """What one pivot really takes, for an N of `shots`."""
+        return 8 * self.spend(shots) + 4 * self.spend(ZERO_SHARE * shots)
+
+    def sweep_cost(self, goal: float) -> tuple[float, float]:
+        """The shots and the circuits that a sweep really takes."""
+        return self.pairs * self.pivot_shots(self.search_shots(goal)), 12 * self.pairs
+
+    @property
+    def _sweep_size(self) -> float:
+        """A sweep's shots, in units of N."""
+        return self.pairs * SHOTS_PER_PAIR
+
+    @property
+    def _clean_noise(self) -> float:
+        """The τ that a sweep leaves on an ideal bench, times N."""
+        return NOISE_PER_PAIR * self.pairs
 
     @property
     def _sweep_noise(self) -> float:
         # Background hits add their own shot noise, which matters most for close eigenvalues.
-        return NOISE_PER_PAIR * self.pairs * self._handicap * (1 + 30 * self.background / self._d**2)
+        return self._clean_noise * self._handicap * (1 + 30 * self.background / self._d**2)
 
     @property
     def _convergence(self) -> float:
@@ -123,11 +149,10 @@ class Effort:
         """`goal`, or the best that the budget allows."""
         if not self.is_adaptive or self.sweep_shots(goal) <= self.shots_for_sweeps:
             return goal
-        return self._sweep_noise * self.pairs * SHOTS_PER_PAIR / max(self.shots_for_sweeps, 1)
+        return self._sweep_noise * self._sweep_size / max(self.shots_for_sweeps, 1)
 
     def affords_pivots(self, count: int, goal: float) -> bool:
-        shots = self.search_shots(goal)
-        return count * (8 * self.spend(shots) + 4 * self.spend(ZERO_SHARE * shots)) <= self.shots_for_sweeps
+        return count * self.pivot_shots(self.search_shots(goal)) <= self.shots_for_sweeps
 
     def tau_shots(self, tau: float) -> float:
         """Shots a column that should show a τ this small to be below the target."""
@@ -137,6 +162,11 @@ class Effort:
     def rough_tau_shots(self, tau: float) -> float:
         """Shots a column that give τ to a tenth, or to a quarter where the background dominates."""
         return max((100 * tau + 32 * self.background) / tau**2, LEAST_SHOTS) * self._handicap
+
+    @property
+    def has_spectrum_from_fit(self) -> bool:
+        """Whether the sweeps give the eigenphases too, so that no fringes are needed."""
+        return False
 
     def spectrum_shots(self, gain: float = 1.0) -> float:
         """Repeats of M sharpen a phase by `gain`. That saves shots if an error was asked for, and else is a gift."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from jqa_drivers.traits import Traits
-from jqa_lab.algorithm.effort import ZERO_SHARE, Effort
+from jqa_lab.algorithm.block_effort import effort_for
 from jqa_lab.algorithm.tuning import Tuning
 from jqa_sessions.history import History
 
@@ -19,21 +19,23 @@ class Forecast:
 def forecast(traits: Traits, settings: Tuning, history: History | None = None) -> Forecast:
     """The cost of what is still to do. Without a history, of a whole clean run on a random M."""
     d, history = traits.dimension, history or History(traits.dimension)
-    effort = Effort(traits, settings, history)
+    effort = effort_for(traits, settings, history)
     tau = d - 1.0 if history.tau is None else history.tau
-    fringes = 8 * min(effort.pairs, 4 * d)
-    shots: float = fringes * effort.spend(effort.spectrum_shots() / fringes) + 8 * effort.spend(effort.witness_shots)
-    shots += 2 * d * effort.spend(effort.tau_shots(effort.aim))
-    circuits = fringes + 4 * d + 8
+    fringes = 0 if effort.has_spectrum_from_fit else 8 * min(effort.pairs, 4 * d)
+    shots: float = fringes * effort.spend(effort.spectrum_shots() / max(fringes, 1))
+    shots += 8 * effort.spend(effort.witness_shots) + 2 * d * effort.spend(effort.tau_shots(effort.aim))
+    circuits: float = fringes + 4 * d + 8
+    windows = 0.0
     for _ in range(settings.max_sweeps):
         if tau < settings.target_tau:
             break
         goal = effort.goal(tau)
-        n = effort.search_shots(goal)
-        shots += effort.pairs * (8 * effort.spend(n) + 4 * effort.spend(ZERO_SHARE * n))
-        circuits += 12 * effort.pairs + 4 * d
+        sweep_shots, sweep_circuits = effort.sweep_cost(goal)
+        shots, circuits = shots + sweep_shots, circuits + sweep_circuits + 4 * d
+        windows += sweep_shots * (effort.levels_read - 1)
         tau, before = effort.left_by_a_sweep(tau) + goal, tau
         if tau > 0.9 * before:
             break
-    shots = min(shots, effort.shots_left)
-    return Forecast(shots, circuits, traits.seconds(shots, circuits))
+    share = min(max(effort.shots_left, 0) / shots, 1.0) if shots else 1.0
+    seconds = traits.seconds(share * shots, circuits) + share * windows * traits.seconds_per_window
+    return Forecast(share * shots, circuits, seconds)

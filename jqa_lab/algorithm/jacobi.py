@@ -7,6 +7,7 @@ import numpy as np
 from jqa_drivers.unitaries import haar
 from jqa_lab.algorithm import pivoting
 from jqa_lab.algorithm.bench import Bench
+from jqa_lab.algorithm.block import block, spectrum_of
 from jqa_lab.algorithm.drift import Witness
 from jqa_lab.algorithm.forecast import forecast
 from jqa_lab.algorithm.magnitudes import map_cost, measure_magnitudes
@@ -20,6 +21,7 @@ STRATEGIES: dict[str, Callable[[Bench, Sweep], Plan[None]]] = {
     "cyclic": pivoting.cyclic,
     "threshold": pivoting.threshold,
     "maximal": pivoting.maximal,
+    "block": block,
 }
 RESIDUAL_MAP_SHARE = 0.03
 
@@ -43,9 +45,15 @@ def jacobi(bench: Bench) -> Plan[Stop]:
             yield from witness.check(only_if_due=True)
             yield _next_sweep(bench, history.measured)
     if history.spectrum is None:
-        yield from measure_spectrum(bench)
+        whole = history.whole_estimate
+        is_fitted = bench.effort.has_spectrum_from_fit and whole and np.array_equal(whole.frame, history.frame)
+        if whole and is_fitted:
+            yield spectrum_of(whole)
+        else:
+            yield from measure_spectrum(bench)
         yield from witness.check()
-        yield from _map_what_is_left(bench)
+        if not (is_fitted and stop.status == "converged"):
+            yield from _map_what_is_left(bench)
     return stop
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from jqa_drivers.arrays import Reals
 from jqa_lab.algorithm.bench import Bench, Label
 from jqa_sessions.plan import Plan, measure
-from jqa_sessions.records import Acquisition, Magnitudes, Request
+from jqa_sessions.records import Acquisition, Magnitudes
 
 MAP = "map"
 
@@ -16,22 +16,13 @@ def map_cost(bench: Bench, shots: float) -> float:
     """What a whole map with `shots` a circuit costs, in the time of so many shots of a search."""
     d, traits = bench.dimension, bench.traits
     windows = traits.seconds(1, 0, d) / traits.seconds_per_shot if traits.seconds_per_shot else 1
-    return (d * windows if bench.reads_all else d * d) * bench.effort.spend(shots) * len(_repeats(bench))
+    return (d * windows if bench.effort.reads_all else d * d) * bench.effort.spend(shots) * len(_repeats(bench))
 
 
 def measure_magnitudes(bench: Bench, columns: Sequence[int], shots: float) -> Plan[Magnitudes]:
     frame, group = bench.history.frame, bench.new_group()
-    requests: list[Request] = []
-    analysis = bench.compiler.analyse(frame) if bench.reads_all else None
-    for j in columns:
-        label = Label(MAP, group, j)
-        for repeats in _repeats(bench):
-            if analysis:
-                read = dict(zip(analysis.levels, analysis.vectors, strict=True))
-                requests += bench.requests(label, frame[:, j], analysis.pulses, read, shots, repeats)
-            else:
-                for i, target in enumerate(frame.T):
-                    requests += bench.overlap(label, frame[:, j], target, shots, watched=i, repeats=repeats)
+    labels = [Label(MAP, group, j) for j in columns]
+    requests = bench.in_basis(labels, frame[:, list(columns)], frame, shots, _repeats(bench))
     found = estimate_magnitudes((yield from measure(requests)), bench.dimension)
     yield found
     return found

@@ -159,7 +159,8 @@ def errors_and_clusters(phases: Reals, covariance: Reals) -> tuple[Reals, Intege
 def _coherent_tau(history: History) -> float:
     """The part of τ that a better frame would remove. On a noise floor, that is only what the last sweep could find."""
     tau = max(history.measured.tau, history.measured.tau_error / 2) if history.measured else 0.0
-    if history.sweep is None or len(history.moves) < history.dimension * (history.dimension - 1) // 2:
+    is_whole = history.block_gain or len(history.moves) >= history.dimension * (history.dimension - 1) // 2
+    if history.sweep is None or not is_whole:
         return tau
     return min(tau, history.within_reach)
 

@@ -49,6 +49,7 @@ def _is_stagnant(bench: Bench, ratio: float) -> bool:
         return False
     (_, before), (goal, now) = trend[-2:]
     gained = sum(move.gain - move.doubt for move in bench.history.moves if isinstance(move, Step) and move.angle)
+    gained += bench.history.block_gain - 2 * (goal + trend[-2][0]) * bool(bench.history.block_gain)
     return now.tau > ratio * before.tau and gained < max(0.1 * now.tau, 0 if bench.effort.is_exact else 2 * goal)
 
 

@@ -31,6 +31,8 @@ def measure_tau(bench: Bench) -> Plan[None]:
     background = effort.background if history.measured else guess
     group, sweep = bench.new_group(), history.sweep.sweep if history.sweep else 0
     allowance = max(effort.shots_left - effort.spectrum_reserve, effort.shots_left / 4)
+    if history.tau is None:  # a small budget must not go on the starting point
+        shots = min(shots, allowance / (10 * bench.dimension))
     acquisitions: list[Acquisition] = []
     taken = 0.0
     while True:

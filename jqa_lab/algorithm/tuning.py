@@ -4,19 +4,23 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
+from jqa_drivers.arrays import MAX_DIMENSION
 from jqa_drivers.files.schema import Section
 
 MAX_SHOTS_PER_CIRCUIT = 10**9
+MAX_SHOTS = 10**15
 
 
 class Tuning(Section):
     target_tau: Annotated[float, Field(ge=1e-14, lt=1)] = 1e-2
     """The run has converged when τ, the weight of M off its diagonal, is below this at 95 % confidence."""
-    pivoting: Literal["threshold", "cyclic", "maximal"] = "threshold"
-    """Which pairs of levels are turned, and in what order."""
+    pivoting: Literal["threshold", "cyclic", "maximal", "block"] = "threshold"
+    """Which pairs of levels are turned, and in what order. `block` turns several levels at once."""
+    block_size: Annotated[int, Field(ge=2, le=MAX_DIMENSION)] | None = None
+    """The levels in a block pivot. Left out, all of them: the run then estimates the whole of M, as tomography does."""
     shots: Literal["adaptive", "exact"] | Annotated[int, Field(ge=1, le=MAX_SHOTS_PER_CIRCUIT)] = "adaptive"
     """Shots a circuit: as many as each stage needs, a fixed number, or exact probabilities (mock only)."""
-    max_shots: Annotated[int, Field(ge=1, le=10**15)] = 10**9
+    max_shots: Annotated[int, Field(ge=1, le=MAX_SHOTS)] = 10**9
     """The budget for the whole session. Part of it is kept back for the eigenphases."""
     max_sweeps: PositiveInt = 50
     """The most sweeps in the whole session."""
@@ -28,7 +32,9 @@ class Tuning(Section):
     """The standard error to aim for in each eigenphase. Left out, it is a tenth of the root of the target."""
 
     @model_validator(mode="after")
-    def _budget_holds_a_circuit(self) -> Self:
+    def _keys_agree(self) -> Self:
         if isinstance(self.shots, int) and self.shots > self.max_shots:
             raise ValueError("shots must not be larger than max_shots.")
+        if self.block_size is not None and self.pivoting != "block":
+            raise ValueError("block_size goes with `pivoting: block`.")
         return self

@@ -16,11 +16,12 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
     out = terminal.out
     configuration = load_configuration(config)
     with configuration.open_devices() as devices:
-        dimension, forecast, untested, warnings = check_readiness(devices, configuration.algorithm)
+        dimension, forecast, untested, warnings, strategies = check_readiness(devices, configuration.algorithm)
     drivers = [entry.driver for entry in configuration.devices]
     shots, circuits, seconds = round(forecast.shots), round(forecast.circuits), forecast.seconds or None
+    quickest = next(iter(strategies))
     if as_json:
-        estimate = {"shots": shots, "circuits": circuits, "seconds": seconds}
+        estimate = {"shots": shots, "circuits": circuits, "seconds": seconds, "quickest": quickest}
         out.say_json(
             {"drivers": drivers, "dimension": dimension, **estimate, "untested": untested, "warnings": warnings}
         )
@@ -31,6 +32,13 @@ def check(config: ConfigFile, as_json: AsJson = False) -> None:
     out.say(f"Estimated shots: {shots}")
     out.say(f"Estimated circuits: {circuits}")
     out.say(f"Estimated lab time: {duration(seconds) if seconds else 'unknown, as the driver declares no pace'}")
+    costs = (
+        f"{name} {duration(cost.seconds) if cost.seconds else f'{cost.shots:,.0f} shots'}"
+        for name, cost in strategies.items()
+    )
+    out.say(f"Quickest here: pivoting: {quickest} ({'; '.join(costs)})")
+    if quickest == "block":
+        out.say("A full block estimates the whole of M, as tomography does, and then verifies τ on the bench.", "dim")
     out.say("These are for a run with shot noise alone. Other noise needs more.", "dim")
     for caveat in untested:
         out.say(f"Not tested: {caveat}", "dim")

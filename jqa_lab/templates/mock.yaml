@@ -16,7 +16,7 @@ device:
 
 algorithm:
   target_tau: 1e-2            # stop when the weight of M off its diagonal is surely below this
-  pivoting: threshold         # or cyclic, maximal
+  pivoting: threshold         # or cyclic, maximal; or block, which estimates M and needs far fewer shots
   shots: adaptive             # or a number for each circuit; or exact (no shot noise)
   max_shots: 1e9              # the budget for the whole session
   # expected: {gate: fourier} # start from this gate's eigenvectors, and report the fidelity to it

@@ -10,6 +10,7 @@ import numpy as np
 
 from jqa_drivers.arrays import Complexes, Reals
 from jqa_drivers.circuit import AXES, Pair, Pulse
+from jqa_drivers.unitaries import off_diagonal
 from jqa_sessions.records import (
     Acquisition,
     Drift,
@@ -55,6 +56,8 @@ class History:
         self.sweep_is_open = False
         self.moves: list[Step | Skip | Turn] = []
         """What that sweep has done so far."""
+        self.block_gain = 0.0
+        """How much of τ its block pivots have removed, by their estimates."""
         self.pivots = 0
         self.stalls = 0
         self.unrest: dict[Pair, dict[int, float]] = defaultdict(dict)
@@ -80,7 +83,8 @@ class History:
         """The circuits that later ones are compared with, to see M drift."""
         self.blocks: list[Acquisition] = []
         """The circuits of full blocks, which are fitted together."""
-        self.last_turn: Turn | None = None
+        self.whole_estimate: Turn | None = None
+        """Their latest fit."""
         self._pending_witnesses: list[Acquisition] = []
         self._time = 0.0
 
@@ -93,6 +97,7 @@ class History:
     def within_reach(self) -> float:
         """How much of τ the latest sweep found, or could have missed, that rotations can remove."""
         found = sum(move.gain + move.doubt for move in self.moves if isinstance(move, Step))
+        found += self.block_gain + (self.sweep.goal if self.sweep and self.block_gain else 0.0)
         skipped = sum(isinstance(move, Skip) for move in self.moves)
         return found + (2 * self.sweep.eta**2 * skipped if self.sweep else 0.0)
 
@@ -113,7 +118,7 @@ class History:
             case Start():
                 self._started(record)
             case Sweep():
-                self.sweep, self.sweep_is_open, self.moves = record, True, []
+                self.sweep, self.sweep_is_open, self.moves, self.block_gain = record, True, [], 0.0
                 self.forecast_shots = record.forecast_shots
             case Tau():
                 self._measured(record)
@@ -169,20 +174,26 @@ class History:
         self.magnitude_errors[p, q] = self.magnitude_errors[q, p] = step.cost_errors[0] / 2
 
     def _turned(self, turn: Turn) -> None:
+        before = self.frame
         self._moved(turn, turn.frame)
-        if turn.reason == BLOCK:
-            self.pivots += 1
-            self.last_turn = turn
-            self.magnitudes = np.where(
-                np.outer(turn.levels, turn.levels),
-                np.abs(turn.frame.conj().T @ turn.estimate @ turn.frame) ** 2,
-                np.nan,
-            )
-            self.magnitude_errors.fill(np.nan)
-        else:
+        if turn.reason != BLOCK:
             self.stalls += 1
             self.trend = []
             self.forget_magnitudes()
+            return
+        self.pivots += 1
+        if turn.levels.all():
+            self.whole_estimate = turn
+        old, new = before[:, turn.levels], turn.frame[:, turn.levels]
+        left = new.conj().T @ turn.estimate @ new
+        self.block_gain += off_diagonal(old.conj().T @ turn.estimate @ old) - off_diagonal(left)
+        shares, inside = np.abs(old.conj().T @ new) ** 2, np.ix_(turn.levels, turn.levels)
+        for table in (self.magnitudes, self.magnitudes.T, self.magnitude_errors, self.magnitude_errors.T):
+            table[turn.levels] = shares.T @ table[turn.levels]
+        # The estimate is as diagonal as it can be, so what is left in M is mostly the estimate's noise.
+        noise = turn.tau if turn.levels.all() or self.sweep is None else self.sweep.goal
+        self.magnitude_errors[inside] = noise = noise / (self.dimension * (self.dimension - 1))
+        self.magnitudes[inside] = np.clip(np.abs(left) ** 2, noise, 1.0)
 
     def _moved(self, move: Step | Turn, frame: Complexes) -> None:
         self.moves.append(move)
@@ -203,6 +214,6 @@ class History:
         self.witnesses = [seen for seen in self._pending_witnesses if seen.request.group == drift.group]
         if drift.significant:
             self.measured, self.measured_is_current, self.spectrum, self.tau = None, False, None, None
-            self.trend, self.blocks, self.stalls, self.sweep_is_open, self.last_turn = [], [], 0, False, None
+            self.trend, self.blocks, self.stalls, self.sweep_is_open, self.whole_estimate = [], [], 0, False, None
             self.unrest.clear()
             self.forget_magnitudes()

@@ -1,0 +1,145 @@
+"""How many shots block pivots deserve."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from jqa_drivers.arrays import Flags
+from jqa_drivers.traits import Traits
+from jqa_lab.algorithm.block_fit import scarcity
+from jqa_lab.algorithm.effort import LEAST_SHOTS, Effort
+from jqa_lab.algorithm.tuning import Tuning
+from jqa_sessions.history import History
+
+FIRST_SHARE = 0.25
+"""Of a whole block's shots, taken before it is known what a shot is worth."""
+
+
+def effort_for(traits: Traits, settings: Tuning, history: History) -> Effort:
+    if settings.pivoting != "block":
+        return Effort(traits, settings, history)
+    is_whole = settings.block_size in (None, traits.dimension)
+    return (FullBlockEffort if is_whole else BlockEffort)(traits, settings, history)
+
+
+@cache
+def cover(d: int, k: int) -> list[Flags]:
+    """Blocks of k levels that hold every pair, chosen greedily."""
+    left, blocks = ~np.eye(d, dtype=bool), []
+    while left.any():
+        levels = np.arange(d) == left.sum(axis=1).argmax()
+        for _ in range(k - 1):
+            levels[np.where(levels, -1, d * left[levels].sum(axis=0) + left.sum(axis=0)).argmax()] = True
+        left[np.ix_(levels, levels)] = False
+        blocks.append(levels)
+    return blocks
+
+
+class BlockEffort(Effort):
+    def __init__(self, traits: Traits, settings: Tuning, history: History) -> None:
+        super().__init__(traits, settings, history)
+        self._k = self.levels_read = settings.block_size or self._d
+        self.blocks = cover(self._d, self._k)
+        self.rounds = 12 if self._k < 6 else 8
+        """With fewer, the fit finds false minima."""
+
+    def pivot_shots(self, shots: float) -> float:
+        return self.rounds * self._circuits_a_round * self.spend(shots)
+
+    def sweep_cost(self, goal: float) -> tuple[float, float]:
+        return len(self.blocks) * self.pivot_shots(self.search_shots(goal)), self._sweep_size
+
+    @property
+    def _circuits_a_round(self) -> int:
+        return self._k if self.reads_all else self._k**2
+
+    @property
+    def _sweep_size(self) -> float:
+        return len(self.blocks) * self.rounds * self._circuits_a_round
+
+    @property
+    def _clean_noise(self) -> float:
+        return self.pairs * (self._k + 1) / (self.rounds * self._k) * scarcity(self.rounds, self._k)
+
+
+class FullBlockEffort(BlockEffort):
+    """All shots are fitted together, so a sweep only adds what its goal still needs."""
+
+    def __init__(self, traits: Traits, settings: Tuning, history: History) -> None:
+        super().__init__(traits, settings, history)
+        self.is_adaptive = not self.is_exact  # where a circuit's shots are fixed, the number of circuits adapts
+
+    def goal(self, tau: float) -> float:
+        known = self._history.whole_estimate
+        goal = min(self.aim, 0.6 * known.tau) if known else self.aim
+        return min(goal, 0.6 * self._history.trend[-1][0]) if self._history.trend else goal
+
+    def left_by_a_sweep(self, tau: float) -> float:
+        return 0.0
+
+    def sweep_shots(self, goal: float) -> float:
+        return self._sweep_size * self._sweep_noise / goal
+
+    def sweep_cost(self, goal: float) -> tuple[float, float]:
+        least = self.rounds * self._circuits_a_round
+        is_enough = self.is_exact or least * self.spend(1) >= self.sweep_shots(goal)
+        return max(self._still_needed(goal), least * self.spend(1)), least * (1 if is_enough else 1 + self._breadth)
+
+    def affordable(self, goal: float) -> float:
+        needed, spent = self._still_needed(goal), self._spent
+        if self.is_exact or needed <= self.shots_for_sweeps:
+            return goal
+        return goal * (spent + needed) / max(spent + self.shots_for_sweeps, 1)
+
+    def affords_pivots(self, count: int, goal: float) -> bool:
+        return self.pivot_shots(1) <= self.shots_for_sweeps
+
+    def next_rounds(self, goal: float) -> tuple[int, float]:
+        """How many rounds to take now, and the shots on each circuit. No rounds once the goal is met."""
+        known, size = self._history.whole_estimate, self._circuits_a_round
+        if self.is_exact:
+            return (0 if known and self._history.moves else self.rounds), 0
+        shots = min(self._still_needed(goal), self.shots_for_sweeps)
+        if shots <= 0.08 * self._spent * bool(known) or not self.affords_pivots(1, goal):
+            return 0, 0
+        if known is None:
+            shots = min(max(FIRST_SHARE * shots, LEAST_SHOTS * self.rounds * size), self.shots_for_sweeps)
+            return self.rounds, shots / (self.rounds * size)
+        rounds = min(math.ceil(shots / (size * self.spend(LEAST_SHOTS))), self._breadth * self.rounds)
+        return rounds, shots / (rounds * size)
+
+    @property
+    def has_spectrum_from_fit(self) -> bool:
+        """Fringes are better only where M can be repeated, or where finer phases were asked for than the fit gives."""
+        known, asked = self._history.whole_estimate, self._settings.phase_error_rad
+        if asked:
+            return math.sqrt((known.tau if known else self.aim) / self.pairs) <= asked
+        return self._traits.max_repeats < 4
+
+    @property
+    def spectrum_reserve(self) -> float:
+        return 4 * self.spend(self.witness_shots) if self.has_spectrum_from_fit else super().spectrum_reserve
+
+    def spectrum_shots(self, gain: float = 1.0) -> float:
+        """Blocks are chosen to save shots, so repeats of M are spent on that."""
+        return super().spectrum_shots(gain) / (1 if self._settings.phase_error_rad else self._traits.max_repeats**2)
+
+    @property
+    def _breadth(self) -> int:
+        """More rounds use shots a little better, but each is d settings, and at large d a great many pulses."""
+        return 3 if self._d <= 16 and self._floor <= LEAST_SHOTS else 1
+
+    @property
+    def _spent(self) -> float:
+        return sum(seen.taken for seen in self._history.blocks)
+
+    def _still_needed(self, goal: float) -> float:
+        known = self._history.whole_estimate
+        if known is None:
+            return max(self.sweep_shots(goal) - self._spent, 1)
+        fitted = sum(seen.taken for seen in self._history.blocks if seen.request.group <= known.group)
+        # Further rounds also make up for the scarcity of the first.
+        rounds = len({seen.request.group for seen in self._history.blocks})
+        relief = scarcity(rounds + self._breadth * self.rounds / 2, self._d) / scarcity(rounds, self._d)
+        return fitted * known.tau / goal * relief - self._spent
