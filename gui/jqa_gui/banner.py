@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
-from PySide6.QtWidgets import QHBoxLayout, QPushButton, QToolButton, QWidget
+from PySide6.QtWidgets import QApplication, QHBoxLayout, QPushButton, QToolButton, QWidget
 
 from jqa_gui.text import plain_label, tooltip
 
@@ -16,6 +16,7 @@ class Banner(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.text, self._colour = "", QColor()
+        self._request = self._verdict = ""
         self._label = plain_label(wraps=True)
         self.proceed = QPushButton("Continue")
         self._dismiss = dismiss = QToolButton(autoRaise=True)
@@ -37,9 +38,20 @@ class Banner(QWidget):
         self._show(text, "#d55e00")
         self.said.emit(text)
 
-    def ask(self, text: str) -> None:
-        """What the bench needs of the operator. It stays, with a button, for as long as the bench waits."""
-        self._show(text, "#e69f00", asks=True)
+    def ask(self, request: str) -> None:
+        """What the bench needs of the operator, if anything. It stays, with a button, while the bench waits."""
+        if request and (request != self._request or not self.text):
+            self._show(request, "#e69f00", asks=True)
+            QApplication.alert(self)
+        elif self._request == self.text != request:
+            self.clear()
+        self._request = request
+
+    def conclude(self, verdict: str) -> None:
+        """How the run on show ended, if it has. It is said once, and gives way to any other message."""
+        if verdict != self._verdict and self.text in ("", self._verdict):
+            self.inform(verdict) if verdict else self.clear()
+        self._verdict = verdict
 
     def clear(self) -> None:
         self.text = ""

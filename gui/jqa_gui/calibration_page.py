@@ -144,8 +144,8 @@ class CalibrationPage(QSplitter):
         column.addLayout(self.buttons)
         row = QHBoxLayout(self._tables)
         row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.fit_values)
-        row.addWidget(self.values)
+        row.addWidget(self.fit_values, 2)
+        row.addWidget(self.values, 3)
         column = QVBoxLayout(shown)
         column.setContentsMargins(0, 6, 6, 6)
         for widget, stretch in ((self.title, 0), (self.view, 5), (self.verdict, 0), (self._tables, 2)):
@@ -153,7 +153,7 @@ class CalibrationPage(QSplitter):
         self.addWidget(lists)
         self.addWidget(shown)
         self.setStretchFactor(1, 1)
-        self.setSizes([310, 700])
+        self.setSizes([330, 700])
 
 
 def _rows(values: Mapping[str, float], errors: Mapping[str, float]) -> list[list[str]]:

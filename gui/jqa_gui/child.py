@@ -1,10 +1,12 @@
 """The window's end of a job. Not a QProcess, which kills its child when destroyed: a run must end in order."""
 
 import json
+import math
 import os
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +17,7 @@ from typing import Any, Literal
 from jqa_drivers.calibration_file import Fit
 
 Command = Literal["pause", "proceed", "abort"]
+DOUBLE_CLICK_SECONDS = 0.6
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Child:
         """Those of a calibration that have not been taken from here yet."""
         self._is_held = False
         self._notice = ""
+        self._proceeded = -math.inf
         self._answer: dict[str, Any] | None = None
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "jqa_gui.jobs"],
@@ -73,9 +77,16 @@ class Child:
         """What the bench wants of the operator, while it has paused itself."""
         return self._notice if self.is_paused and not (self._is_held or self.is_aborting) else ""
 
+    @property
+    def can_proceed(self) -> bool:
+        """A bench may ask for two things in a row, and a double click must not answer both."""
+        return self.is_paused and time.monotonic() > self._proceeded + DOUBLE_CLICK_SECONDS
+
     def send(self, command: Command) -> None:
         self._is_held, self._notice = command == "pause", ""
         self.is_aborting |= command == "abort"
+        if command == "proceed":
+            self._proceeded = time.monotonic()
         self._lines.put(command)
 
     def kill(self) -> None:

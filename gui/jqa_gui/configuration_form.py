@@ -50,8 +50,6 @@ class DeviceForm(Part):
             known = keys_of(settings_model(find_driver(name)))
         except InputError:  # the appraisal says why
             known = {}
-        # What must be filled in comes first.
-        known = dict(sorted(known.items(), key=lambda item: item[0] != "dimension" and not item[1].is_required()))
         self._forms[name] = form = Form(known, keys, source, at)
         form.edited.connect(self.edited)
         self.column.addWidget(form)

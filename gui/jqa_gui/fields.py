@@ -97,13 +97,15 @@ class Field(Part):
             chooser.setCurrentIndex(-1)
         self.line.setMaxLength(MAX_YAML_BYTES)
         if value is not ABSENT and (value is not None or info is None or info.default is not None):
-            is_verbatim = self._is_text and isinstance(value, str)
-            self.line.setText(value if is_verbatim else one_line(value, source, keys))
+            self.line.setText(self._written(value, source, keys))
         self.line.setCursorPosition(0)
         self.line.setAccessibleName(str(keys[-1]))
         self._given = self.line.text(), as_meant(value, self._kinds, source.spelling_of, keys)
         if info is not None:
-            self.line.setPlaceholderText("required" if info.is_required() else _default(info))
+            if info.is_required():
+                self.line.setPlaceholderText("required")
+            elif info.default is not None and not info.default_factory:
+                self.line.setPlaceholderText(self._written(info.default))
             inner = ", ".join(dict(fields_of(self._kinds)))
             self.setToolTip(tooltip((info.description or "") + (inner and f"\nWrite {{key: value}}, with: {inner}.")))
         self.line.textChanged.connect(self.edited)
@@ -123,6 +125,9 @@ class Field(Part):
         except InputError:
             raise InputError("cannot be read. Check the brackets and quotes, as in {key: value} or [1, 2].") from None
         return as_meant(parsed.data["value"], self._kinds, parsed.spelling_of, ("value",))
+
+    def _written(self, value: Any, source: Document | None = None, keys: Keys = ()) -> str:
+        return value if self._is_text and isinstance(value, str) else one_line(value, source, keys)
 
 
 def one_line(value: Any, source: Document | None = None, keys: Keys = ()) -> str:
@@ -144,7 +149,3 @@ def one_line(value: Any, source: Document | None = None, keys: Keys = ()) -> str
     if isinstance(value, int) and (round_number := re.fullmatch(r"([1-9])(0{6,15})", str(value))):
         return f"{round_number[1]}e{len(round_number[2])}"
     return "null" if value is None else str(value).lower()
-
-
-def _default(info: FieldInfo) -> str:
-    return "" if info.default is None or info.default_factory else one_line(info.default)

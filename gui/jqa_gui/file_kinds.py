@@ -13,5 +13,5 @@ def kind_of(path: Path) -> Literal["session", "calibration", "configuration"]:
         head = b""
     if head.startswith(b"\x89HDF") or path.suffix.lower() in (".h5", ".hdf5"):
         return "session"
-    # A configuration may be JSON too, so the suffix cannot tell.
-    return "calibration" if re.search(rb'"bench"\s*:', head) else "configuration"
+    # A configuration may be JSON too, so the suffix cannot tell. An editor may have saved it as UTF-16.
+    return "calibration" if re.search(rb'"bench"\s*:', head.replace(b"\0", b"")) else "configuration"

@@ -110,7 +110,9 @@ class Series(Part):
 
 
 def keys_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
-    return {info.alias or name: info for name, info in model.model_fields.items()}
+    """The size of the qudit comes first, and whatever must be filled in."""
+    fields = sorted(model.model_fields.items(), key=lambda item: item[0] != "dimension" and not item[1].is_required())
+    return {info.alias or name: info for name, info in fields}
 
 
 def is_list_of_sections(value: object) -> bool:

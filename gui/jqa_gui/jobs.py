@@ -62,11 +62,11 @@ def _check(_: Line, keys: dict[str, Any]) -> Answer:
     bench = Configuration.from_mapping(keys)
     with bench.open_devices() as devices:
         readiness = check_readiness(devices, bench.algorithm)
-    cost = readiness.forecast
+    cost, quickest = readiness.forecast, next(iter(readiness.strategies))
     remarks = [f"Warning: {text}" for text in readiness.warnings] + [
         f"Not tested: {text}" for text in readiness.untested
     ]
-    message = "\n".join(["No fault was found in the driver.", *remarks])
+    message = "\n".join([f"No fault was found in the driver. The quickest pivoting here is {quickest}.", *remarks])
     return {"shots": float(cost.shots), "seconds": float(cost.seconds), "message": message}
 
 

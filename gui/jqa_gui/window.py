@@ -24,7 +24,6 @@ from jqa_gui.settings_panel import SettingsPanel
 from jqa_gui.status import Status
 from jqa_gui.timeline import Timeline
 from jqa_gui.views import Picture
-from jqa_sessions.records import Stop
 
 TICK_MS = 25
 READING_SECONDS = 0.015
@@ -40,8 +39,6 @@ class Window(QMainWindow):
         self._overlays: list[Feed] = []
         """Those still being read."""
         self._is_leaving = False
-        self._request = ""
-        self._ending: Stop | None = None
         self.settings, self.queue = SettingsPanel(), QueuePanel(self.runner)
         self.timeline, self.status, self.calibration = Timeline(), Status(), CalibrationPage()
         self.gallery = Gallery(self, self.banner.warn)
@@ -203,6 +200,7 @@ class Window(QMainWindow):
         if self.feed is not None:
             self.feed.close()
         self.feed = feed
+        self.banner.conclude("")
         self.timeline.attach(feed)
         self.setWindowTitle(f"{feed.path.name} – jqa-lab" if feed else "jqa-lab")
         if feed is not None:
@@ -228,6 +226,8 @@ class Window(QMainWindow):
             self.settings.show_check(job.arguments["keys"], answer)
         elif "status" in answer:
             self.gallery.docks["phases"].raise_()
+            if self.feed is not None and self.feed.latest.history.warnings:
+                self.gallery.docks["log"].raise_()
 
     @property
     def _is_calibrating(self) -> bool:
@@ -269,25 +269,15 @@ class Window(QMainWindow):
             run=is_free, check=is_free, calibrate=is_free, start_queue=is_free and bool(self.runner.waiting)
         )
         self.menus.enable(pause=is_steered and not is_paused, abort=is_steered)
-        self.menus.enable(resume=is_paused or (is_free and has_ended))
+        self.menus.enable(resume=has_ended if child is None else is_steered and child.can_proceed)
         self.menus.enable(**dict.fromkeys(("export", "report", "play", "back", "forward", "first", "last"), is_shown))
         self.menus.enable(roll_back=self.calibration.history.can_roll_back)
         self.calibration.history.setEnabled(not self._is_calibrating)
         self.menus.show_playing(self.timeline.is_playing)
-        self._call_the_operator(child.request if child else "")
-        if is_free and feed is not None and feed.has_caught_up and feed.latest.history.stop is not self._ending:
-            self._ending = feed.latest.history.stop
-            if self._ending is not None and not self.banner.text:
-                self.banner.inform(feed.latest.verdict)
-
-    def _call_the_operator(self, request: str) -> None:
-        """When the bench has paused itself, its reason must not stay in a log that may be out of sight."""
-        if request and (request != self._request or not self.banner.text):
-            self.banner.ask(request)
-            QApplication.alert(self)
-        elif self._request == self.banner.text != request:
-            self.banner.clear()
-        self._request = request
+        self.banner.proceed.setEnabled(self.menus.actions["resume"].isEnabled())
+        self.banner.ask(child.request if child else "")
+        if is_free and feed is not None and feed.has_caught_up:
+            self.banner.conclude(feed.latest.verdict if feed.latest.history.stop and feed.position is None else "")
 
 
 def _column(*parts: QWidget, grows: QWidget) -> QWidget:

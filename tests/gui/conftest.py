@@ -1,3 +1,6 @@
+import sys
+from functools import cache
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
@@ -9,6 +12,12 @@ from jqa_lab.configuration import Configuration
 from jqa_lab.run import Attendance, start
 
 PATIENCE_MS = 90_000
+
+
+@cache
+def installed(group, _search_path):
+    """Looking through every package for its drivers, at each keystroke, would be much of these tests' time."""
+    return entry_points(group=group)
 
 
 class User:
@@ -74,6 +83,7 @@ class User:
 @pytest.fixture
 def new_user(qtbot, monkeypatch):
     """Each window keeps its preferences in the test's own folder."""
+    monkeypatch.setattr("jqa_drivers.registry.entry_points", lambda group: installed(group, tuple(sys.path)))
     users = []
 
     def arrive():

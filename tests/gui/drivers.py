@@ -19,8 +19,8 @@ class Moody(MockQudit):
 
     def measure_B(self, shots):
         self.circuits += 1
-        if self.fault == "slow":
-            time.sleep(0.2)
+        if self.circuits > 30 and Path("dawdle").exists():  # so that no test has to race a run to its end
+            time.sleep(0.25)
         if self.circuits == 30:
             if self.fault == "ion":
                 raise OperatorNeeded("The ion is lost.")

@@ -10,27 +10,25 @@ import pytest
 from PySide6.QtGui import QImage
 
 from jqa_gui.command import main
-from jqa_sessions.session import Session
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 
-ONE_CLICK = """
+LOOK_AND_CLOSE = """
+import sys
 from PySide6.QtCore import QTimer
 from jqa_gui.command import main
 from jqa_gui.prerequisites import application
 
 def act():
     (window,) = (widget for widget in app.topLevelWidgets() if widget.inherits("QMainWindow"))
-    if window.status.state.text() == "Ready" and window.windowHandle().isExposed():
-        window.menus.actions["run"].trigger()
-    elif window.status.state.text() == "Converged":
+    if window.status.state.text() == "Converged" and window.windowHandle().isExposed():
         print(app.platformName())
         window.close()
 
 app = application(needs_display=True)
 timer = QTimer(interval=100, timeout=act)
 timer.start()
-main(["bench.yaml"])
+main(sys.argv[1:])
 """
 
 
@@ -92,9 +90,7 @@ def test_without_qts_libraries_it_names_the_packages_and_jqa_still_works():
 
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="Xvfb is not installed")
-def test_the_real_window_runs_under_x():
-    Path("bench.yaml").write_text("device: {driver: mock, dimension: 3, seed: 1}")
-    done = python("-c", ONE_CLICK, under=("xvfb-run", "--auto-servernum"))
+def test_the_real_window_opens_under_x(finished):
+    done = python("-c", LOOK_AND_CLOSE, finished, under=("xvfb-run", "--auto-servernum"))
     assert (done.returncode, done.stdout) == (0, "xcb\n"), done.stderr
     assert "Traceback" not in done.stderr
-    assert Session(next(Path("runs").glob("*.h5"))).result.status == "converged"

@@ -5,13 +5,15 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QImage
+from PySide6.QtWidgets import QTabBar
 
+from jqa_gui.jobs import JOBS
 from jqa_sessions.history import History
 from jqa_sessions.records import Acquisition
 from jqa_sessions.session import Session
+from jqa_sessions.summary import verdict
 
 
 def drop(window, *paths):
@@ -50,7 +52,7 @@ def test_any_moment_is_what_the_run_had_come_to_then(user, finished):
         shows(position)
 
 
-def test_overlays_export_report_and_picture(user, finished):
+def test_overlays_export_report_and_picture(user, finished, monkeypatch):
     shutil.copy(finished, "earlier.h5")
     laid = []
     user.window.gallery.tau.add_overlay = lambda name, model: laid.append((name, model.history.shots))
@@ -60,6 +62,7 @@ def test_overlays_export_report_and_picture(user, finished):
 
     user.save_as("export", "result.json")
     assert json.loads(Path("result.json").read_text(encoding="utf-8"))["tau"] == Session(finished).result.tau
+    monkeypatch.setattr(user.window.runner, "send_on_errand", lambda job: JOBS[job.name](None, **job.arguments))
     user.save_as("report", "page")
     assert "Converged" in Path("page.html").read_text(encoding="utf-8")
     user.save_as("save_tau", "tau.png")
@@ -68,22 +71,21 @@ def test_overlays_export_report_and_picture(user, finished):
     assert "never overwritten" in user.window.banner.text
 
 
-@pytest.mark.parametrize(
-    ("name", "content", "words"),
-    [
-        ("cut.h5", None, "truncated"),
+def test_a_bad_file_is_a_message_and_changes_nothing(user, finished):
+    user.window.open(finished)
+    user.wait(lambda: user.window.banner.text == verdict(Session(finished).result))
+    for name, content, words in (
+        ("cut.h5", finished.read_bytes()[:9000], "truncated"),
         ("text.h5", b"device: {}", "not a session"),
         ("broken.yaml", b"device: [", "not valid YAML"),
+        ("both.yaml", b"device: {driver: mock}\ndevices: [{driver: mock}]", "not both"),
         ("other.yaml", b"jobs: 3", "not a session, a calibration or a configuration"),
-    ],
-)
-def test_a_bad_file_is_a_message_and_changes_nothing(user, finished, name, content, words):
-    user.window.open(finished)
-    Path(name).write_bytes(content or finished.read_bytes()[:9000])
-    drop(user.window, name)
-    assert words in user.window.banner.text
-    user.wait_for("Converged")
-    assert user.window.settings.configuration().devices[0].settings.dimension == 8
+    ):
+        Path(name).write_bytes(content)
+        drop(user.window, name)
+        assert words in user.window.banner.text
+        assert user.state == "Converged"
+        assert user.window.settings.configuration().devices[0].settings.dimension == 8
 
 
 def test_the_next_window_remembers_runs_docks_and_theme(new_user, finished):
@@ -101,6 +103,9 @@ def test_the_next_window_remembers_runs_docks_and_theme(new_user, finished):
     second.click("arrange")
     second.click("dark")
     assert second.window.gallery.docks["map"].isVisible()
+    for command in ("show_calibration", "show_run"):
+        second.click(command)
+    second.wait(lambda: sum(not bar.visibleRegion().isEmpty() for bar in second.window.findChildren(QTabBar)) == 3)
 
 
 def test_every_command_has_a_tooltip_and_its_own_shortcut(user):

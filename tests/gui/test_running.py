@@ -1,6 +1,7 @@
 """Clicking through runs. Each is a real child process that writes a real session."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 from jqa_sessions.records import Start, Step, Tau
 from jqa_sessions.session import Session
 
-PACED = "device: {driver: mock, dimension: 3, seed: 1, seconds_per_setting: 0.02}"
+pytestmark = pytest.mark.usefixtures("lab_drivers")
 
 
 def assert_plot_is_the_session(window):
@@ -26,8 +27,10 @@ def assert_plot_is_the_session(window):
     np.testing.assert_allclose(measured, session.tau_history()[1:])
 
 
-def test_run_pause_resume_abort_resume_and_replay(user, qtbot):
-    user.configure(PACED)
+def test_run_pause_resume_abort_resume_and_replay_even_with_a_broken_view(user, qtbot, monkeypatch):
+    monkeypatch.setattr(user.window.gallery.views["map"], "draw", lambda _: 1 / 0)
+    Path("dawdle").touch()
+    user.configure("device: {driver: moody}")
     assert [user.can(name) for name in ("run", "pause", "abort", "resume")] == [True, False, False, False]
     user.click("run")
     user.wait(lambda: user.window.feed and user.window.feed.latest.move)
@@ -49,12 +52,16 @@ def test_run_pause_resume_abort_resume_and_replay(user, qtbot):
     user.click("resume")
     user.wait(lambda: user.shots > held)
 
+    user.click("enqueue")
     user.click("abort")
     user.wait_for("Aborted")
+    assert len(user.window.runner.waiting) == 1
+    user.window.runner.queue.clear()
     path = user.window.feed.path
     assert Session(path).result.status == "aborted"
     assert_plot_is_the_session(user.window)
 
+    Path("dawdle").unlink()
     user.click("resume")
     user.wait_for("Converged")
     assert list(Path("runs").glob("*.h5")) == [path.relative_to(Path.cwd())]
@@ -62,51 +69,37 @@ def test_run_pause_resume_abort_resume_and_replay(user, qtbot):
     assert f"shots {Session(path).result.shots:,}" in user.window.status.figures.text()
     assert_plot_is_the_session(user.window)
 
-    user.window.timeline.speed.setCurrentText("100 steps/s")
+    assert user.window.gallery.views["log"].text().count("could not be drawn") == 1
+
+    user.window.timeline.speed.setCurrentText("300 steps/s")
     user.click("play")
     assert user.window.feed.position is not None
-    user.wait_for("Converged")
+    user.wait(lambda: user.window.feed.position is None)
     assert_plot_is_the_session(user.window)
 
 
-@pytest.mark.usefixtures("lab_drivers")
-def test_the_queue_outlasts_a_fault_a_crash_and_a_broken_view(user, monkeypatch):
-    monkeypatch.setattr(user.window.gallery.views["map"], "draw", lambda _: 1 / 0)
-    for fault in ("laser", "crash", "none", "removed"):
+def test_the_queue_outlasts_a_fault_and_a_crash(user):
+    for fault in ("laser", "crash", "removed"):
         user.configure(f"device: {{driver: moody, fault: {fault}}}")
         user.click("enqueue")
-    user.window.queue.list.setCurrentRow(3)
+    user.window.queue.list.setCurrentRow(2)
     user.window.queue.remove.click()
     user.click("start_queue")
-    user.wait(lambda: user.state == "Converged")
+    user.wait(lambda: user.window.runner.is_idle)
     queue = user.window.runner.queue
-    assert [entry.state for entry in queue] == ["failed", "failed", "converged"]
-    assert [Session(entry.session).result.status for entry in queue] == ["failed", "unfinished", "converged"]
+    assert [entry.state for entry in queue] == ["failed", "failed"]
+    assert [Session(entry.session).result.status for entry in queue] == ["failed", "unfinished"]
     log = user.window.gallery.views["log"].text()
     assert "The <b>laser</b> is unlocked." in log
     assert "ended unexpectedly (status 7)" in log
-    assert log.count("could not be drawn") == 1
 
 
-@pytest.mark.usefixtures("lab_drivers")
-def test_a_bench_that_needs_a_person_pauses_and_an_abort_holds_the_queue(user):
+def test_closing_asks_and_leaves_a_whole_session_and_a_safe_device(user, monkeypatch):
     user.configure("device: {driver: moody, fault: ion}")
     user.click("run")
     user.click("enqueue")
-    user.wait_for("Paused")
-    user.wait(lambda: "The ion is lost" in user.window.banner.text)
-    user.click("abort")
-    user.wait_for("Aborted")
-    assert len(user.window.runner.waiting) == 1
-    assert user.can("start_queue")
-
-
-@pytest.mark.usefixtures("lab_drivers")
-def test_closing_asks_and_leaves_a_whole_session_and_a_safe_device(user, monkeypatch):
-    user.configure("device: {driver: moody, fault: slow}")
-    user.click("run")
-    user.click("enqueue")
-    user.wait(lambda: user.shots)
+    user.wait(lambda: user.shots and user.window.banner.proceed.isVisible())
+    assert "The ion is lost" in user.window.banner.text
     path = user.window.feed.path
     monkeypatch.setattr(QMessageBox, "question", lambda *_: QMessageBox.StandardButton.No)
     assert not user.window.close()
@@ -131,7 +124,6 @@ def test_a_run_whose_window_dies_ends_in_order():
     assert Session("orphan.h5").result.status == "aborted"
 
 
-@pytest.mark.usefixtures("lab_drivers")
 def test_a_real_bench_is_reached_only_by_check(user):
     user.configure("device: {driver: moody}")
     assert not Path("opened").exists()
@@ -142,13 +134,20 @@ def test_a_real_bench_is_reached_only_by_check(user):
 
 
 def test_following_the_command_line_and_resuming_with_a_larger_budget(user):
-    Path("bench.yaml").write_text(f"{PACED}\nalgorithm: {{max_sweeps: 1}}")
+    Path("bench.yaml").write_text("device: {driver: moody}\nalgorithm: {max_sweeps: 1, target_tau: 0.02}")
+    Path("dawdle").touch()
     command = [sys.executable, "-m", "jqa_lab", "run", "bench.yaml", "-o", "theirs.h5"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+    with subprocess.Popen(
+        command,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    ):
         user.wait(Path("theirs.h5").exists)
         user.window.open(Path("theirs.h5"))
         user.wait_for("Following")
         assert not any(user.can(name) for name in ("pause", "abort", "resume"))
+        Path("dawdle").unlink()
         user.wait(lambda: user.state == "Budget" and user.can("resume"))
     assert_plot_is_the_session(user.window)
 
@@ -159,7 +158,7 @@ def test_following_the_command_line_and_resuming_with_a_larger_budget(user):
         dialog.accept()
         complaints.append(dialog.form.parts()["target_tau"].problem.text())
         dialog.form.parts()["max_sweeps"].line.setText("20")
-        dialog.form.parts()["target_tau"].line.setText("0.05")
+        dialog.form.parts()["target_tau"].line.setText("0.2")
         dialog.accept()
 
     complaints = []
@@ -167,4 +166,4 @@ def test_following_the_command_line_and_resuming_with_a_larger_budget(user):
     user.window.menus.actions["resume"].trigger()
     user.wait_for("Converged")
     assert "less than 1" in complaints[0]
-    assert Session("theirs.h5").provenance()["algorithm"]["target_tau"] == 0.05
+    assert Session("theirs.h5").provenance()["algorithm"]["target_tau"] == 0.2

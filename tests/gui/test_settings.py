@@ -6,10 +6,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PySide6.QtWidgets import QToolButton
 
 from jqa_drivers.files.yaml_file import parse_yaml
 from jqa_gui.fields import one_line
 from jqa_lab.configuration import load_configuration
+
+ION = """
+device:
+  driver: ion
+  generator: TCPIP::127.0.0.1::5025::SOCKET
+  counter: TCPIP::127.0.0.1::5026::SOCKET
+  lines: [{level: 1, frequency_mhz: 20, pi_time_us: 35}, {level: 2, frequency_mhz: 30, pi_time_us: 40}]
+  unknown: {pulses: [{level: 1, duration_us: 12}]}
+  readout: {herald: true}
+"""
 
 
 def test_the_offer_is_a_mock_with_an_estimate_worth_watching(user):
@@ -48,8 +59,7 @@ def test_saving_here_or_elsewhere_keeps_every_key(user):
     for text in (
         "device: {driver: MOCK, unknown: {file: m.npy}, couplings: [[1, 0], [2, 0]], noise: {loss: 0.1}}\n"
         "algorithm: {max_shots: 1e7, expected: {gate: clock}}\nnotes: |\n  <b>two</b>: lines\n  # here\n",
-        "devices: [{driver: moody, serial: 007, pulses_us: [1.5, 2]}, {driver: mock, dimension: 3}]",
-        "device: {driver: moody, serial: 007}",
+        "devices: [{driver: moody, serial: 007, pulses_us: [], fault: ''}, {driver: mock, dimension: 3}]",
     ):
         user.configure(text)
         meant = load_configuration("bench.yaml").resolved()
@@ -69,6 +79,28 @@ def test_unknown_keys_are_shown_and_another_driver_loses_nothing(user):
     assert "device.serial" in panel.form.parts()
     driver.setCurrentText("mock")
     assert panel.configuration().resolved()["device"] == {"driver": "mock", "dimension": 6}
+
+
+def test_lists_of_sections_grow_and_shrink_and_errors_find_their_place(user):
+    user.configure(ION)
+    panel = user.window.settings
+    assert panel.configuration() == load_configuration("bench.yaml")
+    panel.form.parts()["device.lines"].add.click()
+    for key, text in (("level", "3"), ("frequency_mhz", "50"), ("pi_time_us", "-3")):
+        user.type(f"device.lines.2.{key}", text)
+    user.type("device.unknown.wait_us", "5")
+    faulty = [key for key, part in panel.form.parts().items() if part.problem.text()]
+    assert faulty == ["device.lines.2.pi_time_us", "device.unknown"]
+    user.type("device.lines.2.pi_time_us", "3")
+    user.type("device.unknown.wait_us", "")
+
+    panel.form.devices.add.click()
+    panel.form.parts()["devices.1"].driver.setCurrentText("mock")
+    user.type("devices.1.dimension", "4")
+    ion, mock = panel.configuration().devices
+    assert (len(ion.settings.lines), mock.driver) == (3, "mock")
+    next(button for button in panel.form.parts()["devices.0"].children() if isinstance(button, QToolButton)).click()
+    assert panel.configuration().resolved()["device"] == {"driver": "mock", "dimension": 4}
 
 
 def test_a_session_does_not_replace_typed_settings(user, finished):

@@ -41,8 +41,10 @@ def exact(tmp_path_factory):
 
 @pytest.fixture
 def shown(qtbot):
+    views = []
+
     def show(kind, records=None):
-        view = kind()
+        views.append(view := kind())
         qtbot.addWidget(view)
         view.resize(300, 200)
         view.show()
@@ -176,6 +178,15 @@ def test_the_map_marks_the_pivot_the_skipped_and_the_unknown(shown, records):
     QApplication.sendEvent(heatmap, QHelpEvent(QEvent.Type.ToolTip, place, heatmap.mapToGlobal(place)))
     assert QToolTip.text() == "From vector 2 to vector 0: not measured\nSkipped: it was already small."
     QToolTip.hideText()
+
+
+def test_a_run_of_block_pivots_moves_the_curve_marks_its_levels_and_has_no_search(shown, tmp_path_factory):
+    blocks = run(tmp_path_factory, pivoting="block", block_size=2)
+    running, _ = shown(TauView, blocks).plotted()
+    np.testing.assert_allclose(running[1], [r.tau for r in only(Turn | Tau, blocks) if r.tau > 0])
+    first = until(Turn, blocks)
+    assert shown(MapView, first).heatmap.cells.outlined == [(j, j) for j in np.flatnonzero(first[-1].levels)]
+    assert all("no search" in shown(SearchView, story).blank.text() for story in (first[:-1], first))
 
 
 def test_eigenphases_are_copied_as_numbers(shown, records, qtbot):

@@ -23,9 +23,9 @@ class MapView(View):
     explanation = (
         "|Mᵢⱼ|² is the chance that M takes basis vector j to vector i, on a logarithmic scale. Between measurements, "
         "the entries are estimates carried through the rotations. The darkest colour stands for anything at or below "
-        "the foot of the scale.\nThe pivot is the pair being turned. A pair is skipped, in one sweep, if turning it "
-        "would gain nothing. Hatched entries have not been measured since their vectors were last turned, "
-        "and show faintly what they were before. "
+        "the foot of the scale.\nThe pivot is the pair, or the block, being turned. A pair is skipped, in one sweep, "
+        "if turning it would gain nothing. Hatched entries have not been measured since their vectors were "
+        "last turned, and show faintly what they were before. "
         "Point at a cell for its value."
     )
 

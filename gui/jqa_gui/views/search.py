@@ -47,10 +47,12 @@ class SearchView(View):
             case Turn() as turn if turn.reason == BLOCK:
                 self._show_words(
                     f"A block pivot turned {turn.levels.sum()} levels at once, from an estimate of their block of M. "
-                    "It has no search over one angle to show."
+                    "There is no search over one angle."
                 )
             case Turn():
                 self._show_words("No pair could be improved, so the whole frame was turned at random, with no search.")
+            case None if model.history.start and model.history.start.strategy == BLOCK:
+                self._show_words("Block pivots turn several levels at once, so this run has no search over one angle.")
             case None:
                 self._show_words("This run made no search." if model.history.stop else self.promise)
 

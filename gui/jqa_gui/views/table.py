@@ -8,6 +8,8 @@ from PySide6.QtWidgets import QFrame, QHeaderView, QTableWidget, QTableWidgetIte
 
 from jqa_gui.views.lettering import small_font
 
+NARROWEST_NAMES = 100
+
 
 class FigureTable(QTableWidget):
     """The first column names the rows. The others hold numbers, and share whatever room is spare."""
@@ -20,6 +22,7 @@ class FigureTable(QTableWidget):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setShowGrid(False)
         self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setAlternatingRowColors(True)
         self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
@@ -55,6 +58,10 @@ class FigureTable(QTableWidget):
         self._spread()
 
     def _spread(self) -> None:
-        spare = max(self.viewport().width() - sum(self.needed), 0) // max(len(self.needed) - 1, 1)
-        for column, width in enumerate(self.needed):
-            self.setColumnWidth(column, width + spare * bool(column))
+        """Where room is short, long names give way before numbers do."""
+        if self.needed:
+            names, *numbers = self.needed
+            spare = self.viewport().width() - sum(self.needed)
+            self.setColumnWidth(0, max(names + min(spare, 0), min(names, NARROWEST_NAMES)))
+            for column, width in enumerate(numbers, 1):
+                self.setColumnWidth(column, width + max(spare, 0) // len(numbers))

@@ -18,7 +18,7 @@ from jqa_gui.views.key import Symbol
 from jqa_gui.views.lettering import small_font
 from jqa_gui.views.view import View
 
-AXES = {"pivots": "Pivots (pairs of levels turned)", "shots": "Shots", "time": "Running time"}
+AXES = {"pivots": "Pivots (pairs or blocks of levels turned)", "shots": "Shots", "time": "Running time"}
 DASH, DOT = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine
 OVERLAY_DASHES = (Qt.PenStyle.DashDotLine, DASH, Qt.PenStyle.DashDotDotLine)
 SMALLEST_LIMIT = 1e-18
