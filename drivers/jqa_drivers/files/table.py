@@ -21,6 +21,7 @@ MAX_ARRAY_SIZE = 20_000_000
 _MIN_LYING_SCAN = 8
 """Two rows of this many numbers are a scan on its side, as `savetxt([x, y])` writes it."""
 _SIGNAL = re.compile("prob(?!e)|population|counts|signal", re.IGNORECASE)
+_SETTING = re.compile("time|wait|pulse|duration|freq|detuning|heater", re.IGNORECASE)
 _BESIDE_A_SCAN = re.compile(
     r"^(index|no\.?|nr\.?|#|point|step|unnamed: 0|(n|num)?_?shots|[xy]err)$"
     r"|(?<![a-z])(err(or)?s?|std(ev|err)?|sigma|sem|uncertainty|fehler|erreur)(?![a-z])|[±σ]",
@@ -77,6 +78,8 @@ def _plain_columns(names: Sequence[str], path: Path) -> list[int]:
             f"Choose them, as in --columns 1,2. {_listed(names)}".strip()
         )
     if _SIGNAL.match(names[left[0]]) and not _SIGNAL.match(names[left[1]]):
+        if _SETTING.match(names[left[1]]) and not _SETTING.search(names[left[0]]):
+            return left[::-1]
         raise InputError(
             f"{path} seems to have its signal before its setting. Swap the two with "
             f"--columns {left[1] + 1},{left[0] + 1}, or keep the order with --columns {left[0] + 1},{left[1] + 1}."
