@@ -1,0 +1,94 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from qiskit import QuantumCircuit, generate_preset_pass_manager, qasm2, qasm3
+from qiskit.quantum_info import Operator, SparsePauliOp
+
+from benchmarks.trials import phase_misses
+from jqa_drivers import InputError, Pulse, check_driver
+from jqa_drivers.qubits import QubitRegister, append_rotation
+from jqa_lab import diagonalize
+from jqa_lab.configuration import Configuration
+from tests.qudits import rotation, true_tau
+
+HEADER = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
+
+
+@pytest.fixture
+def gate():
+    circuit = QuantumCircuit(2)
+    circuit.u(0.9, 0.3, -1.1, 0)
+    circuit.cx(0, 1)
+    circuit.u(2.1, -0.4, 0.5, 1)
+    return circuit
+
+
+def pauli_expansion(p, q, entry=1):
+    generator = np.zeros((8, 8), dtype=complex)
+    generator[p, q], generator[q, p] = entry, np.conj(entry)
+    return {label: 4 * weight for label, weight in SparsePauliOp.from_operator(generator).to_list()}
+
+
+def test_the_papers_pauli_expansions_hold_with_levels_counted_from_one():
+    assert pauli_expansion(1, 0) == {"ZZX": 1, "IZX": 1, "ZIX": 1, "IIX": 1}
+    assert pauli_expansion(2, 0) == {"ZXZ": 1, "IXZ": 1, "ZXI": 1, "IXI": 1}
+    assert pauli_expansion(3, 0) == {"ZXX": 1, "IXX": 1, "ZYY": -1, "IYY": -1}
+    assert pauli_expansion(1, 0, -1j) == {"ZZY": -1, "IZY": -1, "ZIY": -1, "IIY": -1}
+
+
+@given(st.integers(1, 4), st.integers(0, 15), st.integers(0, 3), st.floats(-4, 4), st.floats(-4, 4))
+def test_the_gates_of_a_rotation_make_its_exponential(qubits, level, bit, axis, angle):
+    p = level % 2**qubits
+    q = p ^ 1 << bit % qubits
+    circuit = QuantumCircuit(qubits)
+    append_rotation(circuit, Pulse(p, q, axis, angle))
+    np.testing.assert_allclose(Operator(circuit).data, rotation(2**qubits, (p, q), axis, angle), atol=1e-12)
+    stated = QubitRegister(circuit=circuit).identity()["cx_gates_a_rotation"]
+    assert circuit.count_ops().get("cx", 0) == stated
+
+
+@pytest.mark.parametrize(("language", "pivoting"), [(qasm2, "threshold"), (qasm3, "block")])
+def test_a_run_on_qiskits_simulator_finds_qiskits_eigensystem(gate, language, pivoting):
+    Path("m.qasm").write_text(language.dumps(gate.measure_all(inplace=False)), encoding="utf-16")
+    with Configuration.from_mapping({"device": {"driver": "qiskit", "qasm": "m.qasm", "seed": 1}}).open_devices() as on:
+        result = diagonalize(on, "run.h5", pivoting=pivoting, target_tau=0.05)
+    unknown = Operator(gate).data
+    assert result.status == "converged"
+    assert true_tau(unknown, result.eigenvectors) < 0.06
+    assert np.abs(phase_misses(unknown, result.eigenvectors, result.eigenphases)).max() < 0.15
+
+
+def test_transpiled_circuits_keep_the_conventions(gate):
+    fitting = generate_preset_pass_manager(1, basis_gates=["rz", "sx", "cz"], initial_layout=[1, 0], seed_transpiler=0)
+    device = QubitRegister(circuit=gate, pass_manager=fitting, seed=0)
+    check_driver(device)
+    device.prepare(1)
+    assert device.measure_B(3).tolist() == [1, 1, 1]
+
+
+def test_a_seed_does_not_give_every_circuit_the_same_shots(gate):
+    device = QubitRegister(circuit=gate, seed=0)
+    device.apply_unknown()
+    assert device.measure_B(100).tolist() != device.measure_B(100).tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "0 qubits"),
+        (HEADER + "qreg q[7];", "7 qubits"),
+        (HEADER + "qreg q[4000000000];", "huge register"),
+        (HEADER + "qreg q[1];\nnosuch q[0];", "nosuch"),
+        (HEADER + "qreg q[1];\nreset q[0];", "'reset'"),
+        (HEADER + "qreg q[1]; creg c[1];\nmeasure q -> c;\nx q;", "'measure'"),
+        ("OPENQASM 3.0;\nqubit[1 q;", "not OpenQASM"),
+        ("OPENQASM 3.0;\ninput float a;\nqubit q;\nU(a, 0, 0) q;", "without values"),
+    ],
+)
+def test_a_file_that_is_no_gate_is_refused(text, words):
+    Path("m.qasm").write_text(text)
+    with pytest.raises(InputError, match=rf"m\.qasm.*{words}"):
+        QubitRegister(qasm="m.qasm")
