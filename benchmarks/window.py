@@ -10,12 +10,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager
-from itertools import pairwise
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 from PySide6.QtCore import QEventLoop, QSettings, Qt, QTimer
 
@@ -41,6 +41,8 @@ class Pace(NamedTuple):
     window: float
     longest_block: float
     """The longest gap, in any run, between two ticks of a 2 ms timer."""
+    busiest_block: float
+    """The same in processor time, which a busy machine does not stretch."""
     steps: int
 
     @property
@@ -59,23 +61,23 @@ class Footprint(NamedTuple):
 
 def pace(repeats: int = 3) -> Pace:
     alone, watched, ticks = [], [], []
-    longest = 0.0
+    longest = busiest = 0.0
     with _window(FULL_SPEED) as window:
         pulse = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
-        pulse.timeout.connect(lambda: ticks.append(time.perf_counter()))
+        pulse.timeout.connect(lambda: ticks.append((time.perf_counter(), time.thread_time())))
         pulse.start()
         for _ in range(repeats):
             began = time.perf_counter()
             subprocess.run([sys.executable, "-m", "jqa_lab", "run", "bench.yaml"], capture_output=True, check=True)
             alone.append(time.perf_counter() - began)
-            ticks[:] = [began := time.perf_counter()]
+            ticks[:] = [(began := time.perf_counter(), time.thread_time())]
             window.menus.actions["run"].trigger()
             _wait(lambda: window.runner.is_idle)
             watched.append(time.perf_counter() - began)
             _settle(window)
-            longest = max(longest, *(after - before for before, after in pairwise(ticks)))
+            longest, busiest = np.vstack([np.diff(ticks, axis=0), (longest, busiest)]).max(axis=0)
         pulse.stop()
-        return Pace(median(alone), median(watched), longest, _steps(window))
+        return Pace(median(alone), median(watched), longest, busiest, _steps(window))
 
 
 def footprint(usual_steps: int) -> Footprint:
@@ -137,9 +139,8 @@ def main() -> int:
     run = pace()
     memory = footprint(run.steps)
     verdicts = {
-        f"Longest block of the event loop, d = 16: {run.longest_block * 1e3:.0f} ms": (
-            run.longest_block <= MOST_BLOCKED_SECONDS
-        ),
+        f"Longest block of the event loop, d = 16: {run.longest_block * 1e3:.0f} ms "
+        f"({run.busiest_block * 1e3:.0f} ms of processor time)": (run.longest_block <= MOST_BLOCKED_SECONDS),
         f"A run from the window: {run.window:.2f} s, {run.slowdown:.2f} times the command line's "
         f"{run.command_line:.2f} s": run.slowdown <= MOST_SLOWDOWN,
         f"Memory: {memory.bytes / 1e6:.0f} MB after {memory.steps:,} steps, {memory.bytes / memory.usual_bytes:.3f} "

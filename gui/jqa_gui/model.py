@@ -62,7 +62,7 @@ class RunModel:
         self.entries: deque[Entry] = deque(maxlen=MAX_ENTRIES)
         """The latest notices and milestones."""
         self.verdict = ""
-        """How the run last ended."""
+        """How the diagonalization has ended, if it has."""
         self._pivots = 0.0
         self._moves = 0
         self._stride = 1
@@ -98,14 +98,15 @@ class RunModel:
             case Tau():
                 self._measured(record)
             case Start():
+                self.verdict = ""
                 aim = f"{record.strategy} pivoting, target τ = {record.target_tau:g}"
                 what = CALIBRATION if self.is_calibration else aim
                 self._log(record, f"{'Resumed' if is_resumed else 'Started'}: {self.dimension} levels, {what}.")
             case Notice():
                 self._log(record, record.text, is_warning=True)
             case Stop():
-                self.verdict = record.message if self.is_calibration else verdict(result_of(self.history))
-                self._log(record, self.verdict, is_warning=record.status == "failed")
+                self.verdict = "" if self.is_calibration else verdict(result_of(self.history))
+                self._log(record, self.verdict or record.message, is_warning=record.status == "failed")
 
     def _moved(self, move: Step | Turn, pivots: float) -> None:
         self.move = move

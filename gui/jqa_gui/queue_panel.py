@@ -18,6 +18,7 @@ class QueuePanel(QWidget):
         self._runner = runner
         self.list = QListWidget()
         self.list.setWordWrap(True)
+        self.list.setSpacing(2)
         self.list.setAlternatingRowColors(True)
         self.list.itemActivated.connect(self._open)
         self.buttons, edits = QHBoxLayout(), QHBoxLayout()

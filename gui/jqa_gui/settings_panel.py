@@ -58,7 +58,7 @@ class SettingsPanel(QWidget):
             raise InputError(f"{file} is not a session, a calibration or a configuration: it has no `device:`.")
         if not has_outline(document.data):
             load_configuration(file)  # says what is wrong
-        self.file = file.absolute()
+        self.file, self._calibrations = file.absolute(), None
         self.fill(document)
 
     def suggest(self, keys: dict[str, Any]) -> None:

@@ -208,6 +208,7 @@ class Window(QMainWindow):
 
     def _show_own_session(self, path: Path) -> None:
         self._show(None)
+        self.banner.clear()  # the log and the queue keep what the run before had to say
         self.attempt(lambda: self._show(Feed(path)))
         self.gallery.say(f"Recording to {path}")
         if self.feed is not None and not self._is_calibrating:
@@ -277,7 +278,7 @@ class Window(QMainWindow):
         self.banner.proceed.setEnabled(self.menus.actions["resume"].isEnabled())
         self.banner.ask(child.request if child else "")
         if is_free and feed is not None and feed.has_caught_up:
-            self.banner.conclude(feed.latest.verdict if feed.latest.history.stop and feed.position is None else "")
+            self.banner.conclude(feed.latest.verdict if feed.position is None else "")
 
 
 def _column(*parts: QWidget, grows: QWidget) -> QWidget:

@@ -13,6 +13,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 
 from jqa_sessions.records import Start, Step, Tau
 from jqa_sessions.session import Session
+from tests.gui.plots import plotted
 
 pytestmark = pytest.mark.usefixtures("lab_drivers")
 
@@ -21,7 +22,7 @@ def assert_plot_is_the_session(window):
     session = Session(window.feed.path)
     window.gallery.tau.axis.setCurrentIndex(window.gallery.tau.axis.findData("shots"))
     window.draw_now()
-    running, measured = window.gallery.tau.plotted()
+    running, measured = plotted(window.gallery.tau)
     points = [(r.shots, r.tau) for r in session.records(circuits=False) if isinstance(r, Step | Tau) and r.tau > 0]
     np.testing.assert_allclose(np.transpose(running), points)
     np.testing.assert_allclose(measured, session.tau_history()[1:])
@@ -69,7 +70,7 @@ def test_run_pause_resume_abort_resume_and_replay_even_with_a_broken_view(user, 
     assert f"shots {Session(path).result.shots:,}" in user.window.status.figures.text()
     assert_plot_is_the_session(user.window)
 
-    assert user.window.gallery.views["log"].text().count("could not be drawn") == 1
+    assert user.window.gallery.views["log"].lines.toPlainText().count("could not be drawn") == 1
 
     user.window.timeline.speed.setCurrentText("300 steps/s")
     user.click("play")
@@ -89,7 +90,7 @@ def test_the_queue_outlasts_a_fault_and_a_crash(user):
     queue = user.window.runner.queue
     assert [entry.state for entry in queue] == ["failed", "failed"]
     assert [Session(entry.session).result.status for entry in queue] == ["failed", "unfinished"]
-    log = user.window.gallery.views["log"].text()
+    log = user.window.gallery.views["log"].lines.toPlainText()
     assert "The <b>laser</b> is unlocked." in log
     assert "ended unexpectedly (status 7)" in log
 

@@ -16,6 +16,7 @@ from jqa_gui.views import CountsView, LogView, MapView, PhasesView, SearchView, 
 from jqa_lab import diagonalize
 from jqa_sessions.records import Acquisition, Magnitudes, Notice, Skip, Step, Stop, Tau, Turn
 from jqa_sessions.result import result_of
+from tests.gui.plots import plotted
 
 VIEWS = [TauView, SearchView, MapView, PhasesView, VectorsView, CountsView, LogView]
 MARKUP = "<b>bold</b> & <img src=x>"
@@ -125,17 +126,17 @@ def test_a_record_that_is_not_shown_redraws_nothing(shown, records, kind, monkey
 def test_the_tau_plot_holds_the_records(shown, records):
     view = shown(TauView, records)
     view.axis.setCurrentIndex(view.axis.findData("shots"))
-    running, measured = view.plotted()
+    running, measured = plotted(view)
     np.testing.assert_allclose(np.transpose(running), [(r.shots, r.tau) for r in only(Step | Tau, records)])
     np.testing.assert_allclose(np.transpose(measured), [(r.shots, r.tau, r.tau_error) for r in only(Tau, records)])
     view.draw(None)
-    assert not any(len(column) for part in view.plotted() for column in part)
+    assert not any(len(column) for part in plotted(view) for column in part)
 
 
 def test_tau_below_zero_is_drawn_as_its_upper_limit(shown, records):
     last = replace(only(Tau, records)[-1], tau=-1e-5, tau_error=1e-5, tau_bound=1e-5)
     view = shown(TauView, [*until(Step, records), last])
-    running, measured = view.plotted()
+    running, measured = plotted(view)
     assert (running[1] > 0).all()
     assert measured[1][-1] == -1e-5
     assert view.chart.box.viewRange()[1][0] < -5
@@ -182,7 +183,7 @@ def test_the_map_marks_the_pivot_the_skipped_and_the_unknown(shown, records):
 
 def test_a_run_of_block_pivots_moves_the_curve_marks_its_levels_and_has_no_search(shown, tmp_path_factory):
     blocks = run(tmp_path_factory, pivoting="block", block_size=2)
-    running, _ = shown(TauView, blocks).plotted()
+    running, _ = plotted(shown(TauView, blocks))
     np.testing.assert_allclose(running[1], [r.tau for r in only(Turn | Tau, blocks) if r.tau > 0])
     first = until(Turn, blocks)
     assert shown(MapView, first).heatmap.cells.outlined == [(j, j) for j in np.flatnonzero(first[-1].levels)]
@@ -222,7 +223,7 @@ def test_text_from_users_and_drivers_stays_text(shown, records):
     story = [records[0], replace(seen, request=replace(seen.request, purpose=MARKUP)), Notice(MARKUP)]
     log, counts = shown(LogView, story), shown(CountsView, story)
     log.say(MARKUP)
-    assert log.text().count(MARKUP) == 2
+    assert log.lines.toPlainText().count(MARKUP) == 2
     assert MARKUP in QTextDocumentFragment.fromHtml(counts.caption.toolTip()).toPlainText()
 
 
@@ -232,10 +233,12 @@ def test_the_log_is_bounded_and_follows_a_replay_backwards(shown):
     for notice in notices[-25:]:
         log.model.add(notice)
         log.draw(log.model)
-    assert [line.partition("Warning: ")[2] for line in log.text().splitlines()] == [n.text for n in notices[20:]]
+    assert [line.partition("Warning: ")[2] for line in log.lines.toPlainText().splitlines()] == [
+        n.text for n in notices[20:]
+    ]
     log.say("Saved.")
     log.draw(model_of(notices[:2]))
-    assert [line.split()[-1] for line in log.text().splitlines()] == ["0.", "1.", "Saved."]
+    assert [line.split()[-1] for line in log.lines.toPlainText().splitlines()] == ["0.", "1.", "Saved."]
 
 
 def test_a_view_is_saved_as_a_picture(shown, records):

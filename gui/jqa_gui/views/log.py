@@ -35,9 +35,6 @@ class LogView(View):
         self._said.append(Entry(time.time(), "event", text))
         self._redraw()
 
-    def text(self) -> str:
-        return self.lines.toPlainText()
-
     def set_theme(self, theme: Theme) -> None:
         self._listed = []
         super().set_theme(theme)

@@ -59,9 +59,9 @@ class TauView(View):
         self._overlays: list[tuple[str, RunModel, Any]] = []
         self._sweep_ends = chart.add(pg.PlotCurveItem(connect="pairs"))
         self._target, self._floor = (chart.add(pg.InfiniteLine(angle=0)) for _ in range(2))
-        self._curve = chart.add(pg.PlotCurveItem(antialias=True))
-        self._bars = chart.add(pg.ErrorBarItem())
-        self._points = chart.add(pg.ScatterPlotItem(antialias=True, hoverable=True, tip=_describe))
+        self.curve = chart.add(pg.PlotCurveItem(antialias=True))
+        self.bars = chart.add(pg.ErrorBarItem())
+        self.points = chart.add(pg.ScatterPlotItem(antialias=True, hoverable=True, tip=_describe))
         chart.box.setMouseEnabled(True, True)
         chart.box.setLimits(yMin=-60, yMax=6, minXRange=1e-3, maxXRange=1e17, minYRange=1e-3)
         chart.box.sigRangeChangedManually.connect(self.unzoom.show)
@@ -81,25 +81,6 @@ class TauView(View):
         self._overlays = []
         self._redraw()
 
-    def plotted(self) -> tuple[tuple[Reals, Reals], tuple[Reals, Reals, Reals]]:
-        """Read back from the plot: (x, τ) of the running curve, and (x, τ, error) of the measured points.
-
-        The curve passes through the measured points, and leaves out any τ ≤ 0. A point drawn as an upper limit gives
-        the τ and error of its tooltip.
-        """
-        x, heights = self._curve.getData()
-        rows = [
-            (spot.pos().x(), 10 ** spot.pos().y(), 10 ** spot.pos().y() * math.expm1(top * math.log(10)))
-            if spot.data().point.tau > 0
-            else (spot.pos().x(), spot.data().point.tau, spot.data().error)
-            for spot, top in zip(self._points.points(), self._tops(), strict=True)
-        ]
-        at, tau, error = np.array(rows).reshape(-1, 3).T
-        return (x, 10.0**heights), (at, tau, error)
-
-    def _tops(self) -> Reals:
-        return np.asarray([] if self._bars.opts["top"] is None else self._bars.opts["top"])
-
     def _subject(self, model: RunModel) -> object:
         return model.latest, model.history.tau, [other.revision for _, other, _ in self._overlays]
 
@@ -118,7 +99,7 @@ class TauView(View):
         theme, history = self.theme, model.history
         estimate = Symbol("estimate", "line", theme.accent)
         symbols = [estimate, Symbol("measured", "point", theme.ink)] if model.latest else []
-        curves = [self._trace(self._curve, model, estimate)]
+        curves = [self._trace(self.curve, model, estimate)]
         overlaid = []
         for (name, other, curve), colour, dashes in zip(self._overlays, cycle(theme.overlays), cycle(OVERLAY_DASHES)):
             overlaid.append(Symbol(name, "line", colour, dashes))
@@ -179,9 +160,9 @@ class TauView(View):
         share = np.divide(error, tau, out=np.zeros_like(tau), where=tau > 0)
         # A bar that reaches zero runs off the foot of the plot.
         below = -np.log10(np.maximum(1 - share, 10 ** (bottom - 1 - heights)))
-        self._bars.setData(x=at, y=heights, top=np.log1p(share) / math.log(10), bottom=below, pen=pen(theme.ink, 1.5))
+        self.bars.setData(x=at, y=heights, top=np.log1p(share) / math.log(10), bottom=below, pen=pen(theme.ink, 1.5))
         filled, hollow = pg.mkBrush(theme.ink), pg.mkBrush(theme.paper)
-        self._points.setData(
+        self.points.setData(
             x=at,
             y=heights,
             data=np.fromiter(measured, object),
