@@ -27,7 +27,9 @@ FRINGE_TRIES = 4
 SURVEY_ROUNDS = 8
 SURVEY_PER_HEATER = 3
 """Settings in each round."""
-AIMED_PER_HEATER = 5
+FINE_PER_HEATER = 6
+FINE_EFFORT = 6
+"""How many times more shots a setting gets once the chip is roughly known."""
 HELD_OUT = 40
 SURE = 0.65
 """The length of a phasor whose angle is good enough for the fit of the chip to start from."""
@@ -121,7 +123,9 @@ class _Steps:
         self._find_offsets()
 
     def whole_chip(self) -> Plan[None]:
-        yield from self._take("chip", self._aimed(max(AIMED_PER_HEATER * self._heaters, 60))[0])
+        """Settings like a run's pin the model down where it is used, and random powers do so for gates like I and Z."""
+        count = max(FINE_PER_HEATER * self._heaters, 40)
+        yield from self._take("chip", np.vstack([self._aimed(count)[0], self._scattered(count)]), FINE_EFFORT)
         found = fit_chip(self.chip, self._data, self._layout.neighbours(self._settings.crosstalk_cells))
         chip = found.chip
         for field, errors in found.errors.items():
@@ -145,7 +149,7 @@ class _Steps:
     def fidelity(self) -> Plan[None]:
         """Of settings that no fit has seen, made as a run makes them."""
         powers, wanted = self._aimed(HELD_OUT)
-        data = yield from self.scans.counts("fidelity", self.chip, powers, effort=2)
+        data = yield from self.scans.counts("fidelity", self.chip, powers, FINE_EFFORT)
         seen = data.shares(self.chip.dark_hz, self.chip.efficiency)
         each = np.sqrt(wanted * seen).sum(axis=1)
         mean, error = float(each.mean()), float(each.std(ddof=1)) / math.sqrt(HELD_OUT)
@@ -172,8 +176,8 @@ class _Steps:
                 break
         return self._findings.accept(fit, self._subjects[heater], "heater power (mW)", f"counts in mode {mode} (kHz)")
 
-    def _take(self, purpose: str, powers: Reals) -> Plan[Counts]:
-        data = yield from self.scans.counts(purpose, self.chip, powers)
+    def _take(self, purpose: str, powers: Reals, effort: int = 1) -> Plan[Counts]:
+        data = yield from self.scans.counts(purpose, self.chip, powers, effort)
         if (data.light(self.chip.dark_hz).sum() / data.seconds.sum()) < self.chip.dark_hz.sum():
             raise FitFailed(
                 "The light is weaker than the dark counts. Was it blocked when asked, and then let through?"
