@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable
 from contextlib import redirect_stderr, redirect_stdout, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ UNITARIES: dict[str, Maker] = {
     "identity": lambda _: np.eye(3, dtype=complex),
     "shift": lambda _: np.roll(np.eye(3, dtype=complex), 1, axis=0),
     "degenerate": lambda seed: with_phases([0.0, 0.0, 2.0], seed),
+    "close": lambda seed: with_phases([0.0, 0.15, 2.0], seed),
     "near ±π": lambda seed: with_phases([0.0, 3.1, -3.1], seed),
 }
 
@@ -73,4 +75,5 @@ if __name__ == "__main__":
     print("ion", figures("ion", each * 2), flush=True)
     print("artiq", figures("artiq", each * 8), flush=True)
     print("artiq, not calibrated", figures("artiq", [UNITARIES["random"]] * 5, "--no-calibration"), flush=True)
-    print("artiq, 0.15 rad apart", figures("artiq", [lambda seed: with_phases([0.0, 0.15, 2.0], seed)] * 10))
+    for dimension in (2, 5):
+        print("artiq, levels:", dimension, figures("artiq", [partial(random_unitary, dimension)] * 3), flush=True)

@@ -35,7 +35,8 @@ class Kind:
         return cast(AbstractContextManager["Emulation"], module.emulate(unknown, seed))
 
 
-_ION = {"target_tau": 0.025, "phase_error_rad": 0.01, "max_shots": 1_000_000}
+# Sweeps leave close eigenvalues mixed at this target. A block pivot parts them, and in fewer shots.
+_ION = {"pivoting": "block", "target_tau": 0.025, "phase_error_rad": 0.01, "max_shots": 1_000_000}
 KINDS = {
     "mock": Kind("a qudit with shot noise", 4),
     "ion": Kind("an ion behind a waveform generator and a counter", 3, "keysight", _ION),

@@ -108,8 +108,8 @@ class EmulatedIon:
         lines = [
             {
                 "level": level,
-                "frequency_mhz": round((float(frequency) + off(3e3, 10e3)) / 1e6, 6),
-                "pi_time_us": round(float(pi_time) * (1 + off(0.08, 0.2)) * 1e6, 3),
+                "frequency_mhz": round((float(frequency) + off(1.5e3, 4e3)) / 1e6, 6),
+                "pi_time_us": round(float(pi_time) * (1 + off(0.06, 0.12)) * 1e6, 3),
                 "amplitude": AMPLITUDE,
                 "t2_us": 2000.0,
             }
