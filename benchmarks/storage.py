@@ -1,18 +1,17 @@
 """What a session costs in time, disk and memory: `python -m benchmarks.storage`. Needs the `bench` extra."""
 
 import io
-import subprocess
 import sys
 import time
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stdout
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
+from benchmarks.memory import peak_bytes
 from jqa_drivers.arrays import Integers
 from jqa_drivers.circuit import Circuit, Pulse, Readings
 from jqa_drivers.mock import MockQudit
@@ -84,7 +83,7 @@ def footprint(max_shots: int) -> Footprint:
             f"algorithm: {{target_tau: 1e-9, shots: 2000, max_shots: {max_shots}}}\n"
         )
         commands = {"writing": ["run", bench, "-o"], "showing": ["show"], "verifying": ["replay", "--verify"]}
-        peaks = {name: _peak_bytes(*arguments, path) for name, arguments in commands.items()}
+        peaks = {name: peak_bytes(*arguments, path) for name, arguments in commands.items()}
         return Footprint(open_session(path).result.shots, peaks)
 
 
@@ -122,23 +121,6 @@ def _qcodes_seconds(path: Path, outcomes: Integers, write_period: float, in_back
     seconds = time.perf_counter() - began
     connection.close()
     return seconds
-
-
-def _peak_bytes(*arguments: object) -> int:
-    """The peaks of a command and of the processes that it starts, added up."""
-    peaks: dict[int, int] = {}
-    line = [sys.executable, "-m", "jqa_lab", *map(str, arguments)]
-    with psutil.Popen(line, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as command:
-        while command.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                for process in (command, *command.children()):
-                    # Until a new process has loaded its own program, it shows its parent's memory.
-                    if process is command or process.cmdline() != line:
-                        peaks[process.pid] = max(peaks.get(process.pid, 0), process.memory_info().rss)
-            time.sleep(0.01)
-    if command.returncode not in (0, 3):
-        raise RuntimeError(f"{' '.join(line)} ended with status {command.returncode}.")
-    return sum(peaks.values())
 
 
 def main() -> int:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -99,8 +99,17 @@ class Trial:
         return self.phase_misses / self.result.eigenphase_errors[1:]
 
 
-def trial(unknown: Complexes, seed: int, device: dict[str, Any] | None = None, **algorithm: Any) -> Trial:
-    """Play the real plan. Counts are drawn a circuit at a time, so that a trial costs the same whatever its shots."""
+def trial(
+    unknown: Complexes,
+    seed: int,
+    device: dict[str, Any] | None = None,
+    pace: dict[str, Any] | None = None,
+    **algorithm: Any,
+) -> Trial:
+    """Play the real plan. Counts are drawn a circuit at a time, so that a trial costs the same whatever its shots.
+
+    `pace` tells the plan what shots, windows and settings cost. Nothing waits.
+    """
     mock, settings = MockQudit(unknown=unknown, **(device or {})), Tuning(**algorithm)
     rng, history, records = np.random.default_rng(seed), History(len(unknown)), []
 
@@ -116,7 +125,7 @@ def trial(unknown: Complexes, seed: int, device: dict[str, Any] | None = None, *
         return note(Acquisition(request, 0, shots, counts))
 
     note(Start(settings.pivoting, settings.target_tau, history.frame, history.frame * np.nan, np.nan, np.nan))
-    plan = jacobi(Bench(traits_of([mock]), settings, history))
+    plan = jacobi(Bench(replace(traits_of([mock]), **(pace or {})), settings, history))
     reply: list[Record] | Record | None = None
     try:
         while True:
