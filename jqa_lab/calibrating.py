@@ -19,8 +19,9 @@ from jqa_drivers.calibrated import CalibratedDevice, CalibratedSettings
 from jqa_drivers.calibration_file import Calibration, Fit
 from jqa_drivers.errors import InputError
 from jqa_lab.configuration import Configuration
-from jqa_lab.run import Attendance, conduct, provenance_of, refuse_to_overwrite
+from jqa_lab.run import Attendance, conduct, provenance_of
 from jqa_lab.scheduler import Scheduler
+from jqa_sessions.destination import refuse_to_overwrite
 from jqa_sessions.history import CALIBRATION, History
 from jqa_sessions.plan import Plan
 from jqa_sessions.recorder import Recorder

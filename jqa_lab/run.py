@@ -1,7 +1,6 @@
 """Starting a run: from devices and settings to a session on disk."""
 
 import math
-import os
 import platform
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,6 +25,7 @@ from jqa_lab.configuration import Configuration
 from jqa_lab.control import Control
 from jqa_lab.scheduler import Display, Scheduler
 from jqa_lab.settings import AlgorithmSettings
+from jqa_sessions.destination import refuse_to_overwrite
 from jqa_sessions.disk import doubts, require_space
 from jqa_sessions.history import History
 from jqa_sessions.plan import Plan
@@ -128,11 +128,6 @@ def cautions_of(devices: Sequence[QuditDevice]) -> list[str]:
 def opened(bench: Sequence[QuditDevice] | Configuration) -> AbstractContextManager[Sequence[QuditDevice]]:
     """Devices that a configuration makes are closed afterwards. Those of a script are left to it."""
     return bench.open_devices() if isinstance(bench, Configuration) else nullcontext(bench)
-
-
-def refuse_to_overwrite(path: Path) -> None:
-    if os.path.lexists(path):
-        raise InputError(f"{path} already exists, and is never overwritten. Choose another name, or resume it.")
 
 
 def usable_traits(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Traits:

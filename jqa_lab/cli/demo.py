@@ -23,7 +23,8 @@ def demo(
     """Do the whole job on a simulated bench, with nothing to set up."""
     from jqa_lab.cli.diagonalization import diagonalize_and_print
     from jqa_lab.configuration import Configuration
-    from jqa_lab.run import default_path, refuse_to_overwrite
+    from jqa_lab.run import default_path
+    from jqa_sessions.destination import refuse_to_overwrite
 
     bench = KINDS[known_kind(kind)]
     path = output or default_path("demo")

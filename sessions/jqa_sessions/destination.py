@@ -9,18 +9,22 @@ from pathlib import Path
 from jqa_drivers.errors import InputError, StorageError
 
 
+def refuse_to_overwrite(path: Path) -> None:
+    if os.path.lexists(path):
+        raise _taken(path)
+
+
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """Yields an empty scratch file, which becomes `path` if the block succeeds."""
-    if os.path.lexists(path):
-        raise _taken(path)
+    refuse_to_overwrite(path)
     scratch = path.with_name(f".jqa-{secrets.token_hex(6)}.part")
     try:
         scratch.touch(exist_ok=False)
     except (FileNotFoundError, NotADirectoryError) as error:
-        raise InputError(f"There is no folder {path.parent}. Create it, or choose another.") from error
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.") from error
     except PermissionError as error:
-        raise InputError(f"You may not write in the folder {path.parent}. Choose another.") from error
+        raise InputError(f"Cannot write {path}: you may not write in that folder. Choose another.") from error
     try:
         yield scratch
         with scratch.open("r+b") as stream:
@@ -48,4 +52,5 @@ def _claim(path: Path, scratch: Path) -> None:
 
 
 def _taken(path: Path) -> InputError:
-    return InputError(f"{path} already exists, and is never overwritten. Choose another name.")
+    resumable = ", or resume it" if path.suffix == ".h5" else ""
+    return InputError(f"{path} already exists, and is never overwritten. Choose another name{resumable}.")

@@ -17,6 +17,7 @@ from jqa_drivers.circuit import Readings
 from jqa_drivers.errors import InputError, StorageError
 from jqa_sessions import layout
 from jqa_sessions.codec import Encoder
+from jqa_sessions.destination import refuse_to_overwrite
 from jqa_sessions.disk import room_for
 from jqa_sessions.provenance import flatten
 from jqa_sessions.records import Record, Start
@@ -149,10 +150,8 @@ class Recorder:
         self._from_writer.close()
 
     def _refuse_to_overwrite(self) -> None:
-        if not self._resume and os.path.lexists(self.path):
-            raise InputError(
-                f"{self.path} already exists, and is never overwritten. Choose another name, or resume it."
-            )
+        if not self._resume:
+            refuse_to_overwrite(self.path)
 
     def _send(self, message: object) -> None:
         try:

@@ -1,7 +1,6 @@
 """Reading a session: its result, its records and its shots, never all at once."""
 
 import heapq
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -113,14 +112,6 @@ class Session:
         with reading(self.path) as stored:
             old, self._commit = self._commit, stored.commit
         return self._between(old, self._commit, circuits)
-
-    def follow(self, poll_seconds: float = 0.25) -> Iterator[Record]:
-        """The records still to come, until nobody writes the file any more."""
-        running = True
-        while running:
-            running = self.is_running
-            yield from self.refresh()
-            time.sleep(poll_seconds * running)
 
     def history(self, *, circuits: bool = False) -> History:
         history = History(self.dimension)

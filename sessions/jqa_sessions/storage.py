@@ -16,6 +16,7 @@ from jqa_drivers.arrays import MAX_DIMENSION
 from jqa_drivers.errors import InputError
 from jqa_sessions import layout
 from jqa_sessions.records import Start
+from jqa_sessions.unclosed import open_unclosed
 
 PIECE_BYTES = 1 << 20
 
@@ -110,10 +111,10 @@ def _open(path: Path) -> h5py.File:
             superblock, size = stream.read(36), os.fstat(stream.fileno()).st_size
     except OSError as error:
         raise InputError(f"Cannot read the session {path}: {error.strerror}.") from error
-    if not h5py.is_hdf5(path):
+    if len(superblock) < 36 or not h5py.is_hdf5(path):
         raise InputError(f"{path} is not a session: it is not an HDF5 file, or is truncated.")
     # Byte 8 is the superblock's version, and from version 3 byte 11 says that a writer has not closed the file.
-    if len(superblock) < 36 or superblock[8] < 3 or not superblock[11]:
+    if superblock[8] < 3 or not superblock[11]:
         try:
             return h5py.File(path, "r")
         except OSError as error:
@@ -123,7 +124,7 @@ def _open(path: Path) -> h5py.File:
     elif size < int.from_bytes(superblock[28:36], "little"):
         # HDF5 skips this check on an unclosed file. It holds for ours, since a journal grows before its header does.
         raise _damaged(path, "it is shorter than its header says")
-    return h5py.File(path, "r", swmr=True, locking=False)
+    return open_unclosed(path)
 
 
 def _checked(file: h5py.File, path: Path) -> Stored:

@@ -26,7 +26,7 @@ def test_greek_is_spelt_out_where_the_console_lacks_it(spawn, bench, encoding, p
     process = spawn("run", bench(), environment={"PYTHONIOENCODING": encoding})
     out, err = (stream.decode(encoding) for stream in process.communicate())
     assert process.returncode == 0
-    assert "tau is below the target" in out
+    assert "Converged. tau = " in out
     assert plus_minus in out
     assert "sweep 1  tau" in err
 

@@ -1,3 +1,4 @@
+import re
 import shutil
 import time
 from pathlib import Path
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from jqa_drivers.errors import InputError, StorageError
-from jqa_sessions import disk
+from jqa_sessions import disk, unclosed
 from jqa_sessions.recorder import Recorder
 from jqa_sessions.session import Session
 from tests.sessions import runs
@@ -77,6 +78,18 @@ def test_a_truncated_file_is_refused(finished):
     for size in [0, 8, 12, 35, 47, *range(48, len(whole), 1499), len(whole) - 1]:
         PATH.write_bytes(whole[:size])
         assert_refused_untouched("truncated")
+
+
+@pytest.mark.parametrize("signature", [b"\x89HDF", b"OHDR", b"EAHD"])
+def test_damage_to_a_file_that_was_never_closed_is_refused_and_hangs_nothing(signature, monkeypatch):
+    monkeypatch.setattr(unclosed, "READ_ATTEMPTS", 5)
+    with Recorder(Path("whole.h5")) as recorder:
+        recorder.begin(runs.start(), {})
+        damaged = bytearray(Path("whole.h5").read_bytes())
+    for found in re.finditer(re.escape(signature), bytes(damaged)):
+        damaged[found.start() + 44] ^= 0xFF
+    PATH.write_bytes(damaged)
+    assert_refused_untouched("damaged")
 
 
 def test_foreign_files_are_refused():

@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 import zlib
@@ -16,6 +17,8 @@ from scipy.stats import unitary_group
 from jqa_drivers.circuit import Circuit, Pulse, Readings
 from jqa_drivers.compiler import Compiler
 from jqa_drivers.mock import MockQudit
+from jqa_lab import Control
+from jqa_lab.playback import played
 from jqa_sessions import layout
 from jqa_sessions.codec import counts_of
 from jqa_sessions.provenance import flatten, unflatten
@@ -169,7 +172,8 @@ def test_a_reader_follows_a_run_to_its_end():
     with Recorder(PATH) as recorder:
         recorder.begin(runs.start(), {})
         session = Session(PATH)
-        following = session.follow(poll_seconds=0.01)
+        following = played(session, math.inf, Control(), follow=True)
+        assert next(following).strategy
         for number in range(4):
             runs.measure(recorder, number)
             assert next(following).request.group == number

@@ -73,7 +73,7 @@ def _facts(session: Session) -> dict[str, Any]:
         "pivoting": starts[-1].strategy,
         "simulated": SIMULATED if origin.simulated else "",
         "result": result,
-        "verdict": summary.VERDICTS[result.status],
+        "verdict": summary.verdict(result),
         "headline": {"τ": headline["τ"], "Target τ": f"{target:g}"}
         | headline
         | {"Running time": summary.duration(history.seconds)},
