@@ -94,8 +94,8 @@ def calibrated(bench: Wired, folder: Path, **changes: Any) -> Outcome:
         return calibrate(bench.configuration(folder, **changes), folder / "log.h5", Attendance())
 
 
-def diagonalized(bench: Wired, folder: Path, name: str = "run.h5") -> Result:
-    configuration = bench.configuration(folder)
+def diagonalized(bench: Wired, folder: Path, name: str = "run.h5", **changes: Any) -> Result:
+    configuration = bench.configuration(folder, **changes)
     with bench.plugged_in():
         return start(configuration, configuration.algorithm, folder / name, Attendance())
 

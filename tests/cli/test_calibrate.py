@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.mesh import accuracy
 from benchmarks.trials import phase_misses, random_unitary, rms, true_tau
 from jqa_drivers.calibration_file import numbered, read_calibration
 from jqa_drivers.emulators.artiq import emulate
@@ -44,6 +45,17 @@ def test_the_demo_calibrates_and_finds_the_eigensystem(jqa, kind):
     assert all(readings.raw is not None for _, readings, _ in open_session("demo.h5").readings())
     assert Origin.of(open_session("demo.h5")).simulated
     assert jqa("replay", "demo.h5", "--verify").status == jqa("replay", used["session"], "--verify").status == 0
+
+
+def test_the_photonic_demo_calibrates_and_finds_the_eigensystem(jqa):
+    np.save("m.npy", unknown := random_unitary(3, 8))
+    demo = jqa("demo", "photonic", "--unitary", "m.npy", "--seed", 3, "-o", "demo.h5")
+    assert demo.status == 0
+    phase_error, fidelity = accuracy(unknown, open_session("demo.h5").result)
+    assert phase_error <= 0.03
+    assert fidelity >= 0.99
+    assert Origin.of(open_session("demo.h5")).simulated
+    assert jqa("replay", "demo.h5", "--verify").status == 0
 
 
 def test_without_calibration_the_demo_is_worse(jqa, monkeypatch):
