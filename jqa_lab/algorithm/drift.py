@@ -14,6 +14,7 @@ from jqa_lab.algorithm.bench import Bench, Label
 from jqa_sessions.history import WITNESS
 from jqa_sessions.plan import Plan, measure
 from jqa_sessions.records import Acquisition, Drift, Notice, Request
+from jqa_sessions.summary import with_error
 
 CIRCUITS = 4
 FALSE_ALARM = 1e-4
@@ -115,4 +116,4 @@ def _pooled(acquisitions: Iterable[Acquisition]) -> dict[int, Reals]:
 
 
 def _size(drift: Drift) -> str:
-    return f"{drift.angle:.2g} ± {drift.angle_error:.1g} rad"
+    return f"{with_error(drift.angle, drift.angle_error)} rad"

@@ -159,6 +159,17 @@ class Effort:
         target = self._settings.target_tau
         return (CONFIDENCE_Z / (target - tau)) ** 2 * (target + 2 * self.background) * self._handicap
 
+    def sweep_beats_proof(self, tau: float, taken: float) -> bool:
+        """Whether to sweep again rather than prove a τ near the target, with `taken` shots a column already spent.
+
+        Only if the last sweep began far above the target: otherwise τ may be a floor, which no sweep lowers.
+        """
+        measured, target = self._history.measured, self._settings.target_tau
+        if not self.is_adaptive or measured is None or measured.tau < 2 * target or tau < self.aim:
+            return False
+        proof = self.tau_shots(min(tau, 0.8 * target)) - taken
+        return 2 * self._d * (proof - self.tau_shots(self.aim)) > 2 * self.sweep_shots(0.7 * self.aim)
+
     def rough_tau_shots(self, tau: float) -> float:
         """Shots a column that give τ to a tenth, or to a quarter where the background dominates."""
         return max((100 * tau + 32 * self.background) / tau**2, LEAST_SHOTS) * self._handicap

@@ -2,6 +2,7 @@
 
 from jqa_lab.algorithm.bench import Bench
 from jqa_sessions.records import Step, Stop, Tau
+from jqa_sessions.summary import with_error
 
 STALL_TAU = 0.5
 """Jacobi rotations can stall only far from the diagonal."""
@@ -10,7 +11,7 @@ STALL_TAU = 0.5
 def verdict(bench: Bench, measured: Tau) -> Stop | None:
     """Why to stop sweeping, if it is time."""
     settings, effort = bench.settings, bench.effort
-    tau = f"τ = {measured.tau:.3g} ± {measured.tau_error:.2g}"
+    tau = f"τ = {with_error(measured.tau, measured.tau_error)}"
     if measured.tau_bound < settings.target_tau:
         return Stop("converged", f"{tau} is below the target of {settings.target_tau:g} at 95 % confidence.")
     if _is_on_a_plateau(bench) and not has_stalled(bench):

@@ -48,7 +48,7 @@ def measure_tau(bench: Bench) -> Plan[None]:
         found = estimate_tau(acquisitions, history.frame, sweep)
         background, guess = found.background, max(found.tau, effort.aim)
         excess = found.tau_error / _error_needed(found, target)
-        if excess <= 1 or effort.is_exact or allowance < taken:
+        if excess <= 1 or effort.is_exact or allowance < taken or effort.sweep_beats_proof(found.tau, taken):
             break
         # Near the target, the shots needed hang on a noisy τ, and so are not taken all at once.
         shots = taken * min(max(1.1 * excess**2 - 1, 0.6), 1.2 if found.tau_error < target / 2 else 7)

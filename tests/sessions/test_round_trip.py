@@ -1,4 +1,5 @@
 import math
+import shutil
 import subprocess
 import sys
 import zlib
@@ -17,8 +18,9 @@ from scipy.stats import unitary_group
 from jqa_drivers.circuit import Circuit, Pulse, Readings
 from jqa_drivers.compiler import Compiler
 from jqa_drivers.mock import MockQudit
-from jqa_lab import Control
+from jqa_lab import Control, resume
 from jqa_lab.playback import played
+from jqa_lab.verification import verify
 from jqa_sessions import layout
 from jqa_sessions.codec import counts_of
 from jqa_sessions.provenance import flatten, unflatten
@@ -138,6 +140,15 @@ def test_the_first_release_of_the_format_still_opens():
         shots = file["/shots/outcome"][:].tolist()
     assert [shot for _, readings, _ in Session(path).readings() for shot in readings.outcomes] == shots
     assert len(shots) == 1500
+
+
+def test_a_run_of_the_first_release_still_verifies_and_resumes():
+    """Sweeps, and then a resume with a block."""
+    session = Session(Path(shutil.copy(Path(__file__).parent / "version_1_runs.h5", PATH)))
+    assert (session.result.shots, verify(session)["circuits"]) == (21_884, 257)
+    np.testing.assert_allclose(session.result.eigenphases, [0, 0.91685089, -2.11858821])
+    resumed = resume(PATH, target_tau=0.005)
+    assert (resumed.status, resumed.fidelity is None, resumed.energies is None) == ("converged", False, False)
 
 
 def test_a_resume_adds_to_a_finished_session_and_keeps_each_provenance():
