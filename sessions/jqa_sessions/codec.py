@@ -41,6 +41,7 @@ class Encoder:
         self._dimension = dimension
         self._types = layout.tables(dimension)
         self._lengths = dict.fromkeys(self._types, 0) | dict(lengths)
+        self._row_bytes = {name: dtype.itemsize for name, dtype in self._types.items()}
         self._serial = sum(self._lengths[name] for name in (layout.CIRCUITS, *layout.RECORD_TABLES.values()))
         # Circuits are the hot path, and `struct` packs a row several times faster than numpy does.
         self._circuit_row = struct.Struct(f"<qdq16sqhbdbiqqqqiiqqiqiI{dimension}b")
@@ -55,7 +56,7 @@ class Encoder:
             parts = {name: np.array((self._serial, *cells), dtype).tobytes()}
         self._serial += 1
         for name, part in parts.items():
-            self._lengths[name] += len(part) // self._types[name].itemsize
+            self._lengths[name] += len(part) // self._row_bytes[name]
         return parts
 
     def _acquisition(self, record: Acquisition, readings: Readings) -> dict[str, bytes]:

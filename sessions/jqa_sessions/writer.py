@@ -4,12 +4,14 @@ It is a process of its own for two reasons. HDF5 can crash the process after a f
 make the bench safe. And when the run is killed, what is already in the pipe still reaches the disk.
 """
 
+import io
 import os
 import pickle
 import re
 import signal
 import sys
 import threading
+import time
 from collections import defaultdict
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -19,6 +21,28 @@ COMMIT_SECONDS = 0.1
 LOCK_SECONDS = 3.0
 """Long enough for the writer of a run that was just killed to finish."""
 BACKLOG_BYTES = 2 << 20
+PIPE_BYTES = 1 << 20
+TRICKLE_BYTES = 4096
+"""The smallest pipe of any system. A read that brings less has emptied it."""
+GATHER_SECONDS = 1e-3
+
+
+class Pipe(io.FileIO):
+    """Standard input. Waking its reader costs the run as much as encoding a circuit, so messages are left to gather."""
+
+    def __init__(self) -> None:
+        super().__init__(sys.stdin.fileno(), closefd=False)
+        if sys.platform == "linux":
+            import fcntl
+
+            with suppress(OSError):  # room for what comes while HDF5 holds the interpreter
+                fcntl.fcntl(self, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+    def readinto(self, buffer: Any) -> int:
+        size = super().readinto(buffer) or 0
+        if size < TRICKLE_BYTES:
+            time.sleep(GATHER_SECONDS)
+        return size
 
 
 class Inbox:
@@ -80,9 +104,10 @@ def serve(path: Path) -> NoReturn:
         held.enter_context(locked(path, LOCK_SECONDS))
         held.callback(tidy)
         _say("ready")
-        journal = Journal(path, *pickle.load(sys.stdin.buffer))
+        pipe = io.BufferedReader(Pipe(), PIPE_BYTES)
+        journal = Journal(path, *pickle.load(pipe))
         _say("ready")
-        inbox, ended = Inbox(sys.stdin.buffer), False
+        inbox, ended = Inbox(pipe), False
         while not ended:
             parts, ended = inbox.take()
             if parts:
