@@ -121,9 +121,10 @@ class FullBlockEffort(BlockEffort):
     def spectrum_reserve(self) -> float:
         return 4 * self.spend(self.witness_shots) if self.has_spectrum_from_fit else super().spectrum_reserve
 
-    def spectrum_shots(self, gain: float = 1.0) -> float:
+    def spectrum_shots(self, gain: float = 1.0, reached: float = 0.0) -> float:
         """Blocks are chosen to save shots, so repeats of M are spent on that."""
-        return super().spectrum_shots(gain) / (1 if self._settings.phase_error_rad else self._traits.max_repeats**2)
+        shots = super().spectrum_shots(gain, reached)
+        return shots / (1 if self._settings.phase_error_rad else self._traits.max_repeats**2)
 
     @property
     def _breadth(self) -> int:

@@ -16,6 +16,7 @@ ZERO_SHARE = 0.15
 SHOTS_PER_PAIR = 2 * (4 + 2 * ZERO_SHARE)
 """Two searches, in units of N."""
 LEAST_SHOTS = 24
+USUAL_TAU = 1e-2
 FRINGE_VARIANCE = 1.5
 """The variance of a fringe's phase at full contrast, times its shots."""
 
@@ -179,10 +180,13 @@ class Effort:
         """Whether the sweeps give the eigenphases too, so that no fringes are needed."""
         return False
 
-    def spectrum_shots(self, gain: float = 1.0) -> float:
-        """Repeats of M sharpen a phase by `gain`. That saves shots if an error was asked for, and else is a gift."""
-        asked = self._settings.phase_error_rad
-        error = asked * gain if asked else 0.1 * math.sqrt(self._settings.target_tau)
+    def spectrum_shots(self, gain: float = 1.0, reached: float = 0.0) -> float:
+        """Repeats of M sharpen a phase by `gain`. That saves shots if an error was asked for, and else is a gift.
+
+        A frame that has `reached` only a τ above a tight target does not deserve the fine phases of that target.
+        """
+        asked, tau = self._settings.phase_error_rad, max(self._settings.target_tau, min(reached, USUAL_TAU))
+        error = asked * gain if asked else 0.1 * math.sqrt(tau)
         return FRINGE_VARIANCE * (self._d - 1) * self._handicap / error**2
 
     @property

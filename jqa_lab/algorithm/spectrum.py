@@ -51,7 +51,8 @@ def measure_spectrum(bench: Bench) -> Plan[None]:
     ring = _pairs(d, 1)
     sharpness: dict[int, float] = {}
 
-    kept = bench.history.measured.kept if bench.history.measured else 1.0
+    measured = bench.history.measured
+    kept, reached = (measured.kept, measured.tau) if measured else (1.0, 0.0)
     rung_shots = RUNG_SHOTS / kept
     for repeats in _ladder(bench.traits.max_repeats):
         requests = _requests(bench, group, ring, repeats, rung_shots)
@@ -67,7 +68,8 @@ def measure_spectrum(bench: Bench) -> Plan[None]:
         sharpness[repeats] = repeats * contrast
 
     repeats = max(sharpness, default=1)
-    shots = min(effort.spectrum_shots(sharpness[repeats] / sharpness[1] if sharpness.get(1) else 1.0), allowance)
+    gain = sharpness[repeats] / sharpness[1] if sharpness.get(1) else 1.0
+    shots = min(effort.spectrum_shots(gain, reached), allowance)
     shots = max(shots, min(allowance, CIRCUITS_PER_PAIR * len(ring) * rung_shots))
     circuits_affordable = shots / max(effort.spend(8), 1)
     pairs = _pairs(d, max(min(int(circuits_affordable / (CIRCUITS_PER_PAIR * d)), 4), 1))

@@ -69,3 +69,10 @@ def test_energies_follow_from_the_evolution_time():
     result = diagonalize(MockQudit(unknown={"hamiltonian": "h.npy", "time": 0.5}, seed=0), "run.h5")
     energies = (result.eigenvectors.conj().T @ hamiltonian @ result.eigenvectors).diagonal().real
     assert result.energies[1] == pytest.approx(energies[1] - energies[0], abs=4 * result.energy_errors[1])
+
+
+def test_a_target_out_of_reach_does_not_buy_eigenphases_to_match():
+    run = trial(random_unitary(3, 0), 0, shots=200, target_tau=1e-9, max_sweeps=5, max_shots=10**7)
+    assert run.result.status != "converged"
+    assert run.stages["fringe+"] < 100_000
+    assert rms(run.phase_misses) < 0.03
