@@ -3,6 +3,7 @@
 import os
 import platform
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -66,11 +67,15 @@ def write_page(figures: dict[str, Any], docs: Path = DOCS) -> None:
     plots.plot_precision(images / "precision.png", figures["precision"])
     plots.plot_growth(images / "growth.png", figures["overheads"])
     jinja = Environment(undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True)
-    jinja.filters |= {"duration": duration, "about": lambda n: f"{float(f'{n:.3g}'):,.10g}", "two": "{:.2g}".format}
+    jinja.filters |= {"duration": duration, "about": partial(_rounded, 3), "two": partial(_rounded, 2)}
     template = jinja.from_string(Path(__file__).with_name("page.md.jinja").read_text(encoding="utf-8"))
     sweeps = {d: sum(run.sweeps[1e-4] for run in runs[:10]) / 10 for d, runs in figures["descents"].items()}
     page = template.render(figures, bound=comparison.bound, sweeps=sweeps, seeds=SEEDS, honesty_seeds=HONESTY_SEEDS)
     (docs / "benchmarks.md").write_text(page, encoding="utf-8")
+
+
+def _rounded(digits: int, number: float) -> str:
+    return f"{float(f'{number:.{digits}g}'):,.12g}"
 
 
 def _finished(jobs: Any) -> Any:

@@ -46,14 +46,14 @@ def overhead(d: int, **algorithm: Any) -> Overhead:
     return Overhead((between - device.seconds) / device.circuits, whole - between, device.circuits, peak)
 
 
-def speedup(seeds: int = 5, seconds_per_shot: float = 2e-5) -> tuple[float, float]:
-    """How many times sooner two paced mocks finish than one at d = 8; and how many times faster they take shots."""
-    seconds, shots = [0.0, 0.0], [0, 0]
+def speedup(seeds: int = 11, seconds_per_shot: float = 2e-5) -> list[float]:
+    """For each of some matrices, how many times sooner two paced mocks finish than one, at d = 8."""
     with TemporaryDirectory() as scratch:
-        for seed in range(seeds):
-            for further in (0, 1):
-                keys = {"dimension": 8, "unknown": {"haar": seed}, "seconds_per_shot": seconds_per_shot}
-                devices, began = [MockQudit(seed=2 * seed + n, **keys) for n in range(1 + further)], time.perf_counter()
-                shots[further] += diagonalize(devices, Path(scratch, f"{seed}-{further}.h5")).shots
-                seconds[further] += time.perf_counter() - began
-    return seconds[0] / seconds[1], seconds[0] / seconds[1] * shots[1] / shots[0]
+
+        def seconds(seed: int, count: int) -> float:
+            keys = {"dimension": 8, "unknown": {"haar": seed}, "seconds_per_shot": seconds_per_shot}
+            devices, began = [MockQudit(seed=2 * seed + n, **keys) for n in range(count)], time.perf_counter()
+            diagonalize(devices, Path(scratch, f"{seed}-{count}.h5"))
+            return time.perf_counter() - began
+
+        return [seconds(seed, 1) / seconds(seed, 2) for seed in range(seeds)]

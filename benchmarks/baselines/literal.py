@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import combinations, count, product
+from itertools import combinations, product
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -14,12 +14,14 @@ from jqa_sessions.history import turned
 
 def literal_sweeps(ledger: Ledger, shots: int) -> Iterator[Complexes]:
     """On an ideal mock the accumulated circuit acts as its compiled form. That is played, and the long one charged."""
-    frame, rotations = np.eye(ledger.dimension, dtype=complex), count(1)
+    frame, pulses = np.eye(ledger.dimension, dtype=complex), 0
     while True:
         for pair, axis in product(combinations(range(ledger.dimension), 2), "RI"):
+            # On a star, one level of a pair without a line is swapped to the hub and back, once for both rotations.
+            pulses += 1 + 2 * (axis == "R" and ledger.compiler.hub not in pair)
             found = minimize_scalar(
                 _cost,
-                args=(ledger, frame[:, pair], axis, shots, 2 * next(rotations)),
+                args=(ledger, frame[:, pair], axis, shots, 2 * pulses),
                 bounds=(-math.pi, math.pi),
                 method="bounded",
                 options={"xatol": 0.25 / math.sqrt(shots)},  # finer is lost in the shot noise
