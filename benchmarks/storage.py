@@ -23,6 +23,8 @@ from jqa_sessions.records import Acquisition, Request, Start
 DIMENSION = 8
 SHOTS_A_CIRCUIT = 550
 QCODES_WRITE_PERIODS = (0.5, 5.0)
+HOPELESS = 5
+"""A setting of QCoDeS that is this many times slower than its best is not tried again."""
 
 LEAST_SPEED_RATIO = 2.0
 MOST_BYTES_A_SHOT = 1.0
@@ -47,7 +49,7 @@ class Footprint(NamedTuple):
     """Of each command."""
 
 
-def logging_speed(circuits: int = 20_000, rounds: int = 5) -> Logging:
+def logging_speed(circuits: int = 20_000, rounds: int = 9) -> Logging:
     """From the first circuit until the last is on disk: the median of alternating rounds.
 
     QCoDeS stores a circuit's number and its shots. The recorder also stores its pulses, counts and checksum.
@@ -62,6 +64,8 @@ def logging_speed(circuits: int = 20_000, rounds: int = 5) -> Logging:
             ours.append(_recorder_seconds(Path(scratch, "run.h5"), outcomes))
             for name, setting in settings.items():
                 theirs[name].append(_qcodes_seconds(Path(scratch, f"{name}.db"), outcomes, *setting))
+        fastest = min(map(min, theirs.values()))
+        settings = {name: setting for name, setting in settings.items() if min(theirs[name]) < HOPELESS * fastest}
     best = min(theirs, key=lambda name: median(theirs[name]))
     return Logging(circuits / median(ours), circuits / median(theirs[best]), best)
 

@@ -76,14 +76,14 @@ class Encoder:
         for level, vector in zip(circuit.read, request.watched or circuit.read, strict=True):
             watched[level] = vector
         row = self._circuit_row.pack(
-            *(self._serial, record.time, record.shots),
-            *(request.purpose.encode(), request.group, record.device, request.prepared, request.setting),
-            *(circuit.start, circuit.repeats, circuit.shots, lengths[layout.OUTCOME], record.taken),
-            *(lengths[layout.PULSES], len(circuit.before), len(circuit.after)),
-            *(lengths[layout.RAW], *raw_shape, lengths[layout.VALUES], len(values)),
+            self._serial, record.time, record.shots,
+            request.purpose.encode(), request.group, record.device, request.prepared, request.setting,
+            circuit.start, circuit.repeats, circuit.shots, lengths[layout.OUTCOME], record.taken,
+            lengths[layout.PULSES], len(circuit.before), len(circuit.after),
+            lengths[layout.RAW], *raw_shape, lengths[layout.VALUES], len(values),
             checksum(parts[layout.OUTCOME], parts.get(layout.RAW, b"")),
             *watched,
-        )
+        )  # fmt: skip
         parts[layout.CIRCUITS] = row + record.counts.astype("<f8", copy=False).tobytes()
         return parts
 
@@ -122,8 +122,10 @@ def decode_readings(outcomes: Integers, raw: Integers | None, values: Rows) -> R
 
 
 def _values(circuit: Circuit, readings: Readings) -> list[tuple[str, bytes, float]]:
-    rows = [("knob", name.encode(), value) for name, value in circuit.knobs]
-    rows += [("meter", name.encode(), value) for name, value in readings.meters]
+    rows = []
+    for role, named in (("knob", circuit.knobs), ("meter", readings.meters)):
+        if named:
+            rows += [(role, name.encode(), value) for name, value in named]
     for role, by_level in (("efficiency", readings.efficiency), ("dark", readings.dark)):
         if by_level is not None:
             rows += [(role, str(level).encode(), value) for level, value in enumerate(by_level)]

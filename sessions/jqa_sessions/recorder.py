@@ -2,7 +2,6 @@
 
 import math
 import os
-import pickle
 import subprocess
 import sys
 import time
@@ -23,7 +22,7 @@ from jqa_sessions.provenance import flatten
 from jqa_sessions.records import Record, Start
 from jqa_sessions.result import Result
 from jqa_sessions.storage import reading
-from jqa_sessions.writer import COMMIT_SECONDS
+from jqa_sessions.writer import COMMIT_SECONDS, packed
 
 INDEXED = 1.02
 """Bytes on disk for each byte of a table, with HDF5's index."""
@@ -143,7 +142,7 @@ class Recorder:
         if self._begun and not self._to_writer.closed:
             # Closing the pipe is not enough where a driver has forked a process, which then holds it open.
             with suppress(OSError):
-                self._to_writer.write(pickle.dumps((None,)))
+                self._to_writer.write(packed((None,)))
         with suppress(OSError):
             self._to_writer.close()
         self._writer.wait()
@@ -155,7 +154,7 @@ class Recorder:
 
     def _send(self, message: object) -> None:
         try:
-            self._to_writer.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+            self._to_writer.write(packed(message))
             self._to_writer.flush()
         except OSError:
             self._expect("ready")

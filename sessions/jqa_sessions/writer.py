@@ -25,6 +25,17 @@ PIPE_BYTES = 1 << 20
 TRICKLE_BYTES = 4096
 """The smallest pipe of any system. A read that brings less has emptied it."""
 GATHER_SECONDS = 1e-3
+LENGTH_BYTES = 4
+
+
+def packed(message: object) -> bytes:
+    """The length goes first, since `pickle.load` would copy the pipe's whole buffer for each message."""
+    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return len(body).to_bytes(LENGTH_BYTES) + body
+
+
+def _receive(pipe: BinaryIO) -> Any:
+    return pickle.loads(pipe.read(int.from_bytes(pipe.read(LENGTH_BYTES))))
 
 
 class Pipe(io.FileIO):
@@ -67,7 +78,7 @@ class Inbox:
 
     def _drain(self, pipe: BinaryIO) -> None:
         with suppress(Exception):  # the run was killed, and half a message can raise anything
-            while isinstance(message := pickle.load(pipe), dict):
+            while isinstance(message := _receive(pipe), dict):
                 with self._changed:
                     for name, part in message.items():
                         self._parts[name] += part
@@ -105,7 +116,7 @@ def serve(path: Path) -> NoReturn:
         held.callback(tidy)
         _say("ready")
         pipe = io.BufferedReader(Pipe(), PIPE_BYTES)
-        journal = Journal(path, *pickle.load(pipe))
+        journal = Journal(path, *_receive(pipe))
         _say("ready")
         inbox, ended = Inbox(pipe), False
         while not ended:
