@@ -26,7 +26,9 @@ from jqa_sessions.records import Step
 from jqa_sessions.session import Session
 
 FULL_SPEED = "device: {driver: mock, dimension: 16, seed: 1, unknown: {haar: 7}}\n"
-SMALL_SWEEPS = FULL_SPEED + "algorithm: {pivoting: cyclic, shots: 200, target_tau: 1e-9, max_sweeps: 1000}\n"
+SMALL_SWEEPS = (
+    FULL_SPEED + "algorithm: {pivoting: cyclic, shots: 200, target_tau: 1e-3, max_sweeps: 1000, max_shots: 1e9}\n"
+)
 """Never converges, so that it can be resumed for as many steps as are wanted."""
 
 MOST_BLOCKED_SECONDS = 0.1

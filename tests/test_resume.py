@@ -57,6 +57,22 @@ def test_a_larger_budget_and_then_a_tighter_target():
     assert open_session("run.h5").provenance()["algorithm"]["max_shots"] == 10**9
 
 
+@pytest.mark.parametrize("pivoting", ["threshold", "block"])
+def test_a_noise_floor_is_left_once_its_cause_is_cured(pivoting):
+    noisy = mock(noise={"depolarizing": 0.02})
+    assert diagonalize(noisy, "run.h5", pivoting=pivoting).status == "noise_floor"
+    assert resume("run.h5", noisy).status == "noise_floor"
+    result = resume("run.h5", mock(1))
+    assert (result.status, result.noise_floor) == ("converged", None)
+    assert true_tau(UNKNOWN, result.eigenvectors) < 0.015
+    verify(open_session("run.h5"))
+
+
+def test_a_floor_of_shot_noise_is_left_with_more_shots():
+    assert diagonalize(mock(), "run.h5", shots=30, target_tau=2e-3).status == "noise_floor"
+    assert resume("run.h5", mock(1), shots="adaptive").status == "converged"
+
+
 def test_finer_eigenphases_need_no_sweep():
     first = diagonalize(mock(), "run.h5")
     finer = resume("run.h5", mock(1), phase_error_rad=3e-3)

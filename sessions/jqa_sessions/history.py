@@ -69,7 +69,7 @@ class History:
         """The latest measurement of τ, unless M has changed since."""
         self.measured_is_current = False
         self.trend: list[tuple[float, Tau]] = []
-        """(goal, τ) of each sweep since the last fresh beginning: a new target, a changed M or a stall."""
+        """(goal, τ) of each sweep since the last fresh beginning: a new target, a changed M, a stall or a floor."""
         self.magnitudes: Reals = np.full((dimension, dimension), np.nan)
         """|M_ij|² as last measured and carried through the rotations since; NaN where unknown."""
         self.magnitude_errors: Reals = self.magnitudes.copy()
@@ -139,11 +139,11 @@ class History:
         self.magnitude_errors.fill(np.nan)
 
     def _started(self, start: Start) -> None:
-        if self.start is not None and (start.target_tau, start.strategy) != (
-            self.start.target_tau,
-            self.start.strategy,
-        ):
+        before = self.start or start
+        if (start.target_tau, start.strategy) != (before.target_tau, before.strategy):
             self.trend, self.stalls, self.spectrum = [], 0, None
+        if self.stop is not None and self.stop.status == "noise_floor":
+            self.trend = []  # the experimenter may have cured its cause
         self.start, self.stop, self.frame = start, None, start.frame
         self.forecast_shots = start.forecast_shots
         self._pending_witnesses = []
