@@ -1,5 +1,7 @@
 """The main window. It draws what session files hold, and sends commands to the process that runs the bench."""
 
+import time
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -28,6 +30,7 @@ from jqa_gui.views import Picture
 TICK_MS = 25
 READING_SECONDS = 0.015
 """Of each tick."""
+TURN_SECONDS = 0.02
 WELCOME = "A simulated qudit with a hidden M is ready. Press Run to watch M become diagonal, or drop a file here."
 
 
@@ -58,6 +61,9 @@ class Window(QMainWindow):
         self.runner.ended.connect(self._hear)
         self.menus.actions["dark"].setChecked(self.preferences.is_dark)
         self.change_theme()
+        self._chores = deque(
+            [self.runner.poll, self.settings.poll, self.calibration.history.poll, self._read, self._draw]
+        )
         self._timer = QTimer(self, interval=TICK_MS)
         self._timer.timeout.connect(self._tick)
         self._timer.start()
@@ -235,14 +241,19 @@ class Window(QMainWindow):
         return self.runner.child is not None and self.runner.child.job.name == "calibrate"
 
     def _tick(self) -> None:
-        self.runner.poll()
+        """Chores that do not fit into this turn of the event loop come first in the next."""
         if self._is_leaving and self.runner.is_idle:
             self.close()
             return
-        self.settings.poll()
-        self.calibration.history.poll()
-        self._read()
+        end = time.perf_counter() + TURN_SECONDS
+        for _ in range(len(self._chores)):
+            self._chores.rotate(-1)
+            self._chores[-1]()
+            if time.perf_counter() > end:
+                break
         self._describe()
+
+    def _draw(self) -> None:
         if self.feed is None or self.feed.model is not None:
             self.gallery.draw_next(self.feed.model if self.feed else None)
 

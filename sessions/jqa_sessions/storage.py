@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -137,15 +138,34 @@ def _checked(file: h5py.File, path: Path) -> Stored:
     dimension = file.attrs.get("dimension")
     if not (isinstance(version, np.integer) and isinstance(dimension, np.integer) and layout.COMMITS in file):
         raise InputError(f"{path} is an HDF5 file, but not a jqa-lab session.")
-    if not 2 <= dimension <= MAX_DIMENSION or file[layout.COMMITS].dtype != layout.commit_type(int(dimension)):
+    if not 2 <= dimension <= MAX_DIMENSION or not _holds(file, layout.COMMITS, layout.commit_type(int(dimension)), 1):
         raise _damaged(path, "its dimension or its table of commits is wrong")
     types = layout.tables(int(dimension))
-    entries = dict(zip(types, file[layout.COMMITS][-1].item(), strict=True))
+    entries = dict(zip(types, _last_commit(file, int(dimension)), strict=True))
     commit = Commit({name: entries[name][0] for name in types}, {name: entries[name][1] for name in types})
     for name, length in commit.lengths.items():
-        dataset = file[name]
-        if dataset.ndim != 1 or len(dataset) < length or dataset.dtype != types[name]:
+        if not _holds(file, name, types[name], length):
             raise _damaged(path, f"/{name} is not as it was written")
     if not commit.lengths[layout.RECORD_TABLES[Start]]:
         raise _damaged(path, "it has no start")
     return Stored(file, int(dimension), commit)
+
+
+def _holds(file: h5py.File, name: str, dtype: np.dtype[Any], length: int) -> bool:
+    """A follower asks this of every table several times a second, and HDF5 compares types far faster than h5py."""
+    table = h5py.h5d.open(file.id, name.encode())
+    is_alike = table.get_type() == _hdf5_type(dtype) or table.dtype == dtype
+    return bool(is_alike and table.rank == 1 and table.shape[0] >= length)
+
+
+def _last_commit(file: h5py.File, dimension: int) -> Any:
+    table, row = h5py.h5d.open(file.id, layout.COMMITS.encode()), np.empty(1, layout.commit_type(dimension))
+    rows = table.get_space()
+    rows.select_hyperslab((rows.shape[0] - 1,), (1,))
+    table.read(h5py.h5s.create_simple((1,)), rows, row, _hdf5_type(row.dtype))
+    return row.item()
+
+
+@lru_cache(maxsize=256)
+def _hdf5_type(dtype: np.dtype[Any]) -> Any:
+    return h5py.h5t.py_create(dtype, logical=True)
