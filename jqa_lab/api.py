@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jqa_drivers.adoption import as_device
 from jqa_drivers.arrays import Complexes
 from jqa_drivers.device import QuditDevice
 from jqa_drivers.errors import InputError
@@ -82,7 +83,8 @@ def _attendance(control: Control | None, on_record: Display | None) -> run.Atten
 
 
 def _listed(device: QuditDevice | Sequence[QuditDevice]) -> list[QuditDevice]:
-    return list(device) if isinstance(device, Sequence) and len(device) else [device]  # type: ignore[list-item]
+    is_several = isinstance(device, Sequence) and not isinstance(device, str) and len(device)
+    return list(map(as_device, device if is_several else [device]))  # type: ignore[arg-type]
 
 
 def _take_expected_array(algorithm: dict[str, Any]) -> Complexes | None:

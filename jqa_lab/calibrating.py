@@ -66,7 +66,7 @@ def calibrate(
         findings, shown, d = Findings(device.starting_values), 0, device.dimension
         filed: list[Path] = []
 
-        def so_far() -> Calibration:
+        def so_far(problem: str | None = None) -> Calibration:
             return Calibration(
                 bench=device.bench,
                 dimension=d,
@@ -76,13 +76,14 @@ def calibrate(
                 values=findings.values,
                 errors=findings.errors,
                 fits=findings.fits,
+                problem=problem,
             )
 
         def plan() -> Plan[Stop]:
             try:
                 yield from PROCEDURES[device.bench](configuration.devices[0].settings, findings)
             except FitFailed as failure:
-                filed.append(history.add(folder / history.FAILED, so_far()))
+                filed.append(history.add(folder / history.FAILED, so_far(str(failure))))
                 return Stop("failed", f"{failure} The calibration in use is unchanged.")
             filed.append(history.add(folder, so_far()))
             return Stop("converged", f"Every fit is good. The calibration {filed[0]} is now in use.")

@@ -46,6 +46,9 @@ def _strategies(traits: Traits, settings: AlgorithmSettings) -> dict[str, Foreca
 def _check(device: QuditDevice) -> list[str]:
     try:
         return check_driver(device)
+    except DeviceError as error:
+        # A missing or outdated calibration is the likeliest cause.
+        raise DeviceError(" ".join([str(error), *(f"Also: {text}" for text in cautions_of([device]))])) from error
     except JqaError:
         raise
     except Exception as error:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jqa_drivers.arrays import Complexes
 from jqa_drivers.device import QuditDevice
-from jqa_drivers.errors import InputError
+from jqa_drivers.errors import DeviceError, InputError
 from jqa_drivers.files.schema import validate
 from jqa_lab.configuration import Configuration
 from jqa_lab.run import Attendance, diagonalize_into, opened, provenance_of, usable_traits
@@ -58,11 +58,15 @@ def resume(
         if expected is None and np.isfinite(history.start.expected).all():
             expected = history.start.expected
 
+        advice = "" if bench else " If the instruments have moved, give a configuration to `jqa resume --config`."
         bench = bench or recorded_configuration(session)
-        with opened(bench) as devices:
-            _require_dimension(devices, settings, session)
-            provenance = provenance_of(devices, bench, before.get("notes", ""))
-            return diagonalize_into(recorder, history, devices, settings, expected, provenance, attendance)
+        try:
+            with opened(bench) as devices:
+                _require_dimension(devices, settings, session)
+                provenance = provenance_of(devices, bench, before.get("notes", ""))
+                return diagonalize_into(recorder, history, devices, settings, expected, provenance, attendance)
+        except DeviceError as error:
+            raise DeviceError(f"{error}{advice}") from error
 
 
 def recorded_configuration(session: Session) -> Configuration:

@@ -62,7 +62,7 @@ def start(
     """Diagonalize into a new session. Once the file exists, a fault ends in a status rather than an exception."""
     refuse_to_overwrite(path)  # before any instrument is touched
     with opened(bench) as devices:
-        traits = usable_traits(devices, settings)
+        traits = usable_traits(devices, settings, expected)
         history = History(traits.dimension)
         if settings.expected is not None:
             expected = settings.expected.matrix(traits.dimension)
@@ -83,7 +83,7 @@ def diagonalize_into(
     attendance: Attendance,
 ) -> Result:
     """Play the algorithm from wherever `history` stands."""
-    traits = usable_traits(devices, settings)
+    traits = usable_traits(devices, settings, expected)
     opening = Start(
         settings.pivoting,
         settings.target_tau,
@@ -97,8 +97,7 @@ def diagonalize_into(
     scheduler = Scheduler(devices, recorder, history, attendance.control, attendance.displays, settings.max_shots)
     provenance = provenance | {"algorithm": settings.model_dump(mode="json")}
     plan = jacobi(Bench(traits, settings, history))
-    cautions = [caution for caution in cautions_of(devices) if caution not in history.warnings]
-    return conduct(scheduler, recorder, opening, provenance, plan, cautions)
+    return conduct(scheduler, recorder, opening, provenance, plan, cautions_of(devices))
 
 
 def conduct(
@@ -122,7 +121,8 @@ def conduct(
 
 
 def cautions_of(devices: Sequence[QuditDevice]) -> list[str]:
-    return list(dict.fromkeys(str(caution) for device in devices for caution in device.cautions()))
+    lists = [[given] if isinstance(given := device.cautions(), str) else given or [] for device in devices]
+    return list(dict.fromkeys(str(caution) for cautions in lists for caution in cautions))
 
 
 def opened(bench: Sequence[QuditDevice] | Configuration) -> AbstractContextManager[Sequence[QuditDevice]]:
@@ -130,13 +130,20 @@ def opened(bench: Sequence[QuditDevice] | Configuration) -> AbstractContextManag
     return bench.open_devices() if isinstance(bench, Configuration) else nullcontext(bench)
 
 
-def usable_traits(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Traits:
+def usable_traits(
+    devices: Sequence[QuditDevice], settings: AlgorithmSettings, expected: Complexes | None = None
+) -> Traits:
     traits = traits_of(devices)
     if (settings.block_size or 0) > traits.dimension:
         raise InputError(f"algorithm.block_size is {settings.block_size}, but there are {traits.dimension} levels.")
     for device in devices:
         if settings.shots == "exact" and not hasattr(device, "probabilities"):
             raise InputError(f"algorithm.shots: exact needs the mock. {type(device).__name__} can only take shots.")
+        if (settings.expected or expected is not None) and not device.knows_level_phases:
+            raise InputError(
+                f"algorithm.expected: {type(device).__name__} knows M only up to one phase a level, so a fidelity to "
+                "a gate would be wrong. Remove the key, and compare the eigenphases, which are right."
+            )
     return traits
 
 
@@ -177,9 +184,10 @@ def _described(device: QuditDevice) -> dict[str, object]:
         identity = dict(device.identity())
     except Exception as error:
         raise DeviceError(f"{type(device).__name__} could not say what it is: {error}") from error
+    pairs = None if device.couplings is None else sorted(map(tuple, device.couplings))
     return {
         "class": f"{type(device).__module__}.{type(device).__qualname__}",
-        "couplings": "all" if device.couplings is None else " ".join(f"{p}-{q}" for p, q in sorted(device.couplings)),
+        "couplings": "all" if pairs is None else " ".join(f"{p}-{q}" for p, q in pairs),
         "max_repeats": device.max_repeats,
         "identity": identity,
     }

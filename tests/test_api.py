@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import polar, schur
 from scipy.optimize import linear_sum_assignment
 
-from jqa_drivers import InputError
+from jqa_drivers import InputError, check_driver
 from jqa_lab import diagonalize, open_session
 from jqa_lab.cli import main
 from tests.qudits import PlainQudit, assert_every_shot_is_kept, true_tau
@@ -165,3 +165,43 @@ def test_a_measured_fibre_agrees_with_scipy(name, lab_data, capsys):
     vectors = np.array(found["eigenvectors"]["real"]) + 1j * np.array(found["eigenvectors"]["imag"])
     phases, errors = np.array(found["eigenphases"]), np.array(found["eigenphase_errors"])
     assert_is_the_eigensystem(polar(np.load(file))[0], vectors, phases, errors)
+
+
+def test_a_driver_needs_no_base_class():
+    own = {name: member for name, member in vars(PlainQudit).items() if callable(member)}
+    made_safe = []
+    unrelated = type("Unrelated", (), own | {"safe_state": lambda _: made_safe.append(True)})
+    assert_solves(unrelated())
+    assert made_safe == [True]
+    assert open_session("run.h5").provenance()["devices"][0]["class"].endswith("Unrelated")
+    assert check_driver(unrelated())
+
+
+@pytest.mark.parametrize(
+    ("device", "words"), [(PlainQudit, r"Write PlainQudit\(\)"), ("a.yaml", "'a.yaml' is no Qudit")]
+)
+def test_what_is_no_device_is_named(device, words):
+    with pytest.raises(InputError, match=words):
+        diagonalize(device)
+
+
+def test_couplings_may_be_an_array_and_one_caution_a_string():
+    device = PlainQudit()
+    device.couplings, device.cautions = np.array([(0, 1), (0, 2)]), lambda: "Warm."
+    assert assert_solves(device).warnings == ["Warm."]
+
+
+def test_a_run_ends_when_tau_only_wanders():
+    class Miswired(PlainQudit):
+        def rotate(self, pair, gen, phi):
+            super().rotate(pair, gen, 1.7 * phi + 0.8)
+
+    device = Miswired(4)
+    device.can_omit_unknown = False
+    result = diagonalize(device, "run.h5")
+    assert (result.status, result.sweeps < 15) == ("noise_floor", True)
+
+
+def test_eigenphases_far_coarser_than_was_asked_draw_a_warning():
+    result = diagonalize(PlainQudit(), "run.h5", phase_error_rad=1e-4, max_shots=3e5)
+    assert ["phase_error_rad asks for 0.0001" in warning for warning in result.warnings] == [True]

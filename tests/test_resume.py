@@ -129,3 +129,10 @@ def test_a_refused_resume_changes_nothing(keys, words):
         resume("run.h5", **keys)
     assert Path("run.h5").read_bytes() == stored
     assert list(Path().iterdir()) == [Path("run.h5")]
+
+
+def test_warnings_from_before_a_resume_say_so():
+    first, second = mock(), mock(1)
+    first.cautions, second.cautions = lambda: ["Uncalibrated.", "Warm."], lambda: ["Warm."]
+    diagonalize(first, "run.h5", **abort_at(Step))
+    assert resume("run.h5", second).warnings == ["Before the last resume: Uncalibrated.", "Warm."]

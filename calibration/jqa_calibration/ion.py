@@ -25,7 +25,7 @@ LINE_SPANS = (2.5, 10.0)
 RABI_PI_TIMES = 7.0
 RAMSEY_FRINGES = 5
 RAMSEY_SHARES = (1.0, 0.2)
-"""Of the expected T2. The shorter scan is tried only if the fringes die too soon for the first."""
+"""Of the expected T2. The shorter scan is tried only if the first fails, as when the fringes die too soon."""
 
 
 def calibrate_ion(settings: IonSettings, findings: Findings) -> Plan[None]:
@@ -81,15 +81,15 @@ class _LineScans:
         for share in RAMSEY_SHARES:
             waits, winding_mhz = np.linspace(0, share * longest, 41), RAMSEY_FRINGES / (share * longest)
             shelved = yield from self._scan("ramsey", waits, 150, partial(self._ramsey_point, winding_mhz))
-            if (fit := fit_ramsey(waits, shelved)).problem is None:
+            fit = fit_ramsey(waits, shelved)
+            if fit.problem is None and abs(fit.values["fringe_frequency"] - winding_mhz) > winding_mhz / 2:
+                fit = fit.model_copy(update={"problem": "It is far from where the line was found. Is that drifting?"})
+            if fit.problem is None:
                 break
         findings.accept(fit, self._subject, "wait (µs)", SHELVED)
-        too_high = fit.values["fringe_frequency"] - winding_mhz
-        if abs(too_high) > winding_mhz / 2:
-            raise FitFailed(
-                f"The Ramsey fringe of {self._subject} is far from where its line was found. Is it drifting?"
-            )
-        if (error := fit.errors["fringe_frequency"]) < findings.errors[self._frequency]:  # not so if T2 is very short
+        too_high, error = fit.values["fringe_frequency"] - winding_mhz, fit.errors["fringe_frequency"]
+        # If T2 is very short, the scan for the line is the sharper of the two.
+        if error < max(findings.errors[self._frequency], abs(too_high) / 3):
             findings.note(self._frequency, findings.values[self._frequency] - too_high, error)
         findings.values.pop(f"t2_us.{level}", None)
         if fit.errors["t2"] < fit.values["t2"] < math.inf:  # else it is longer than this scan can show

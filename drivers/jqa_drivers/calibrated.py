@@ -81,7 +81,7 @@ class CalibratedDevice(QuditDevice):
             return ["The bench has no calibration, so nominal values are used. Run `jqa calibrate`."]
         if self._edited:
             edited = ", ".join(self._edited)
-            return [f"{edited} changed after the calibration, whose values are still used. Run `jqa calibrate`."]
+            return [f"{edited} changed after the calibration, whose results are still used. Run `jqa calibrate`."]
         if (hours := self._calibration.age_hours) > self._stale_after_hours:
             return [f"The calibration {self._file} is stale: it is {hours:.3g} hours old. Run `jqa calibrate`."]
         return []

@@ -55,6 +55,8 @@ class Calibration(_Header):
     values: dict[str, FiniteFloat]
     errors: dict[str, float] = {}
     fits: list[Fit] = []
+    problem: str | None = None
+    """Why it failed, and was not put in use. Values that it did not reach are then those it started from."""
     restores: int | None = None
     """The number of the earlier calibration that this one brings back."""
 

@@ -9,6 +9,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from jqa_drivers.adoption import as_device
 from jqa_drivers.arrays import Flags, Reals
 from jqa_drivers.circuit import AXES, LOST, UNWATCHED, Pair, Pulse, unitary_of
 from jqa_drivers.device import QuditDevice
@@ -66,10 +67,12 @@ MISTAKES: list[tuple[str, Meaning]] = [
 
 def check_driver(device: QuditDevice, shots: int = 200) -> list[str]:
     """Test a driver against the contract. Raises `DeviceError` naming the mistake, or returns what is untested."""
+    device = as_device(device)
     traits = traits_of([device])
-    if not traits.can_omit_unknown:
-        return ["M is always in the path, so rotations cannot be tested apart from it. Calibration covers them."]
     try:
+        if not traits.can_omit_unknown:
+            _measure(device, (0, []), shots, through_unknown=True)
+            return ["M is always in the path, so rotations cannot be tested apart from it. Calibration covers them."]
         response = np.array([_measure(device, (level, []), shots) for level in range(traits.dimension)])
         _check_levels(response)
         # A driver may read one level only, and then nothing shows on lines that do not touch it.
@@ -78,9 +81,7 @@ def check_driver(device: QuditDevice, shots: int = 200) -> list[str]:
         loop = next(_triangles(visible, traits.lines), None)
         trials = list(_trials(lines[: 2 * traits.dimension], loop))
         seen = np.array([_measure(device, trial, shots) for trial in trials])
-        device.prepare(0)
-        device.apply_unknown()
-        checked_outcomes(device.measure_B(1), traits.dimension)
+        _measure(device, (0, []), 1, through_unknown=True)
     finally:
         device.safe_state()
 
@@ -138,11 +139,13 @@ def _trials(lines: Sequence[Pair], loop: tuple[int, int, int] | None) -> Iterato
             yield a, [((b, a), x, QUARTER), ((c, b), y, 2 * QUARTER), ((c, a), z, QUARTER)]
 
 
-def _measure(device: QuditDevice, trial: Trial, shots: int) -> Reals:
+def _measure(device: QuditDevice, trial: Trial, shots: int, *, through_unknown: bool = False) -> Reals:
     """How often each outcome came; the last two entries are -2 and -1."""
     device.prepare(trial[0])
     for call in trial[1]:
         device.rotate(*call)
+    if through_unknown:
+        device.apply_unknown()
     outcomes = checked_outcomes(device.measure_B(shots), device.dimension)
     if len(outcomes) < shots:
         raise DeviceError(f"{type(device).__name__}: measure_B({shots}) returned only {len(outcomes)} outcomes.")
@@ -158,7 +161,10 @@ def _check_levels(response: Reals) -> None:
         if row[LOST] == 1:
             raise DeviceError(f"Every shot is lost after prepare({level}). Check that level's detection.")
         if likeliest != level and row[likeliest] > row[UNWATCHED]:
-            raise DeviceError(f"prepare({level}) is read as level {likeliest}. Levels count from 0 in both.")
+            raise DeviceError(
+                f"prepare({level}) is read as level {likeliest}. Check that level's calibration, "
+                "and that levels count from 0 in both."
+            )
 
 
 def _populations(trial: Trial, meaning: Meaning, dimension: int) -> Reals:

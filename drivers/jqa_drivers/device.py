@@ -21,6 +21,8 @@ class QuditDevice(ABC):
     """How often M may be applied in one shot."""
     can_omit_unknown: bool = True
     """False where M is always in the path, so that no reference circuit can be measured."""
+    knows_level_phases: bool = True
+    """False where each level has an unknown phase against the lab's basis, so that M cannot be held against a gate."""
     evolution_time: float | None = None
     """t, where M = exp(-iHt) and the driver knows it. The result then has energies."""
 

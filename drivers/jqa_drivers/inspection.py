@@ -17,9 +17,6 @@ from jqa_drivers.traits import Traits
 
 def traits_of(devices: Sequence[QuditDevice]) -> Traits:
     """What all of `devices` can do. A declaration that makes no sense is refused."""
-    for device in devices:
-        if not isinstance(device, QuditDevice):
-            raise InputError(f"The device must be an instance of a QuditDevice subclass, not {device!r}.")
     dimensions = {_whole(device, "dimension", 2, MAX_DIMENSION) for device in devices}
     if len(dimensions) != 1:
         raise InputError(f"The devices must hold the same M, but their dimensions are {sorted(dimensions)}.")

@@ -9,6 +9,7 @@ from typing import Any, get_type_hints
 
 from pydantic import ConfigDict, create_model
 
+from jqa_drivers.adoption import as_device, require_methods
 from jqa_drivers.device import QuditDevice
 from jqa_drivers.errors import DeviceError, InputError, JqaError
 from jqa_drivers.files.schema import FilePath, Section
@@ -36,8 +37,9 @@ def find_driver(name: str) -> type[QuditDevice]:
         driver = installed[name.lower()].load()
     except Exception as error:
         raise InputError(f"the driver '{name}' could not be loaded: {error}") from error
-    if not (isinstance(driver, type) and issubclass(driver, QuditDevice)):
+    if not isinstance(driver, type):
         raise InputError(f"the entry point '{name}' must name a QuditDevice subclass, not {driver!r}.")
+    require_methods(driver)
     return driver
 
 
@@ -66,7 +68,7 @@ def build_device(driver: type[QuditDevice], settings: Section) -> QuditDevice:
     if not _declared_settings(driver) and "dimension" not in inspect.signature(driver).parameters:
         keys.pop("dimension", None)
     try:
-        device = driver(**keys)
+        device = as_device(driver(**keys))
     except JqaError:
         raise
     except Exception as error:

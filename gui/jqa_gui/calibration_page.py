@@ -102,6 +102,10 @@ class CalibrationPage(QSplitter):
 
     def _show_calibration(self, calibration: Calibration, name: str, otherwise: str = "It holds no scans.") -> None:
         bench = f"{calibration.bench.capitalize()} bench, {calibration.dimension} levels"
+        if calibration.problem:
+            title = f"✗ {bench}, failed {when_taken(calibration)}  ·  {name}\n{calibration.problem}"
+            self._show(title, calibration.fits, otherwise)
+            return
         self._show(f"{bench}, calibrated {when_taken(calibration)}  ·  {name}", calibration.fits, otherwise)
         self.values.fill(OF_THE_WHOLE, _rows(calibration.values, calibration.errors))
         self._tables.show()

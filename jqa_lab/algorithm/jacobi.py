@@ -11,7 +11,7 @@ from jqa_lab.algorithm.block import block, spectrum_of
 from jqa_lab.algorithm.drift import Witness
 from jqa_lab.algorithm.forecast import forecast
 from jqa_lab.algorithm.magnitudes import map_cost, measure_magnitudes
-from jqa_lab.algorithm.spectrum import measure_spectrum
+from jqa_lab.algorithm.spectrum import measure_spectrum, warn_if_coarse
 from jqa_lab.algorithm.stopping import has_stalled, verdict
 from jqa_lab.algorithm.tau import measure_tau
 from jqa_sessions.plan import Plan
@@ -51,6 +51,7 @@ def jacobi(bench: Bench) -> Plan[Stop]:
             yield spectrum_of(whole)
         else:
             yield from measure_spectrum(bench)
+        yield from warn_if_coarse(bench)
         yield from witness.check()
         if not (is_fitted and stop.status == "converged"):
             yield from _map_what_is_left(bench)

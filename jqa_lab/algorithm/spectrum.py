@@ -85,6 +85,16 @@ def measure_spectrum(bench: Bench) -> Plan[None]:
         )
 
 
+def warn_if_coarse(bench: Bench) -> Plan[None]:
+    asked, spectrum = bench.settings.phase_error_rad, bench.history.spectrum
+    assert spectrum is not None
+    if asked and (error := math.sqrt(np.mean(spectrum.errors[1:] ** 2))) > 2 * asked:
+        yield Notice(
+            f"The eigenphases' errors are about {error:.2g} rad, where phase_error_rad asks for {asked:g}. "
+            "Close eigenphases need a lower target_tau; otherwise raise max_shots, or improve the bench."
+        )
+
+
 def _ladder(max_repeats: int) -> list[int]:
     doublings = {2**n for n in range(max_repeats.bit_length())}
     return sorted(doublings | {max_repeats}) if max_repeats > 1 else []

@@ -6,6 +6,8 @@ from jqa_sessions.summary import with_error
 
 STALL_TAU = 0.5
 """Jacobi rotations can stall only far from the diagonal."""
+PATIENCE = 5
+"""Sweeps in which a τ far above the target must fall by a fifth."""
 
 
 def verdict(bench: Bench, measured: Tau) -> Stop | None:
@@ -14,7 +16,7 @@ def verdict(bench: Bench, measured: Tau) -> Stop | None:
     tau = f"τ = {with_error(measured.tau, measured.tau_error)}"
     if measured.tau_bound < settings.target_tau:
         return Stop("converged", f"{tau} is below the target of {settings.target_tau:g} at 95 % confidence.")
-    if _is_on_a_plateau(bench) and not has_stalled(bench):
+    if (_is_on_a_plateau(bench) or _wanders(bench)) and not has_stalled(bench):
         by_shots = isinstance(settings.shots, int) and measured.tau < 3 * effort.goal(measured.tau)
         cause = (
             f"That is the shot noise of {settings.shots} shots a circuit: raise `shots`, or let it be adaptive."
@@ -52,6 +54,13 @@ def _is_stagnant(bench: Bench, ratio: float) -> bool:
     gained = sum(move.gain - move.doubt for move in bench.history.moves if isinstance(move, Step) and move.angle)
     gained += bench.history.block_gain - 2 * (goal + trend[-2][0]) * bool(bench.history.block_gain)
     return now.tau > ratio * before.tau and gained < max(0.1 * now.tau, 0 if bench.effort.is_exact else 2 * goal)
+
+
+def _wanders(bench: Bench) -> bool:
+    """Where pulses are far from what was asked, every sweep finds much to gain, and gains nothing."""
+    taus = [measured.tau for _, measured in bench.history.trend]
+    earlier, latest = taus[:-PATIENCE], taus[-PATIENCE:]
+    return bool(earlier) and min(latest) > max(0.8 * min(earlier), 10 * bench.effort.aim)
 
 
 def _is_on_a_plateau(bench: Bench) -> bool:

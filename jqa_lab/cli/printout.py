@@ -43,10 +43,11 @@ def _width(table: summary.Table) -> int:
 def print_table(table: summary.Table) -> None:
     out = terminal.out
     columns = (Column(out.legible(heading), justify="right", overflow="fold") for heading in table.headings)
-    drawn = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    unfolded = None if out.is_terminal or _width(table) <= out.width else _width(table)
+    drawn = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, width=unfolded)
     for row in table.rows:
         drawn.add_row(*map(out.legible, row))
     out.say()
-    out.print(drawn)
+    out.print(drawn, crop=False)
     for footnote in table.footnotes:
         out.say(footnote, "dim")

@@ -16,7 +16,7 @@ device:
   local_oscillator_mhz: 300
   sideband: upper
 
-  calibrations: calibrations    # the folder that keeps this bench's calibrations
+  calibrations: artiq-calibrations   # the folder that keeps this bench's calibrations
   # One line from level 0, the bright one, to each other level. Rough numbers do: a calibration starts from them.
   lines:
     - {level: 1, frequency_mhz: 475.0, pi_time_us: 35, amplitude: 0.5, t2_us: 1000}

@@ -21,7 +21,7 @@ device:
   slot_volts: -0.4              # channel 2 while your apparatus applies M
   photon_volts: 1.0             # the counter's trigger level; negative for negative pulses
 
-  calibrations: calibrations    # the folder that keeps this bench's calibrations
+  calibrations: ion-calibrations   # the folder that keeps this bench's calibrations
   # One line from level 0, the bright one, to each other level. Rough numbers do: a calibration starts from them.
   lines:
     - {level: 1, frequency_mhz: 475.0, pi_time_us: 35, amplitude: 0.5, t2_us: 1000}

@@ -8,9 +8,11 @@ device:
   modes: 4
   heaters:
     address: ASRL/dev/qontrol::INSTR   # its serial port: ASRL/dev/ttyUSB0::INSTR, say, or ASRL3::INSTR for COM3
+    # traffic_log: heaters.log  # keeps every command and reply
   detectors:
     host: detectors.invalid
     period_ms: 50               # the length of a bin; each setting wastes about one
+    # traffic_log: detectors.log
 
   # Channels count from 0 along the chain of modules. Theta lies between a cell's couplers.
   wiring:
@@ -31,7 +33,7 @@ device:
   limits: {max_current_ma: 12, max_power_mw: 70}
   settle_ms: 100                # from a change of current until the phases are steady
 
-  calibrations: calibrations    # the folder that keeps this bench's calibrations
+  calibrations: photonic-calibrations   # the folder that keeps this bench's calibrations
   # Rough numbers do: a calibration starts from them.
   pi_power_mw: 25
   resistance_ohm: 500

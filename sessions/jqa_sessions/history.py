@@ -49,6 +49,8 @@ class History:
         """Time spent running; the gaps before a resume are left out."""
         self.forecast_shots = 0.0
         self.warnings: list[str] = []
+        self.earlier_warnings = 0
+        """How many of them came before the last resume."""
         self.frame: Complexes = np.eye(dimension, dtype=complex)
 
         self.sweep: Sweep | None = None
@@ -146,7 +148,7 @@ class History:
             self.trend = []  # the experimenter may have cured its cause
         self.start, self.stop, self.frame = start, None, start.frame
         self.forecast_shots = start.forecast_shots
-        self._pending_witnesses = []
+        self._pending_witnesses, self.earlier_warnings = [], len(self.warnings)
 
     def _acquired(self, acquisition: Acquisition) -> None:
         request = acquisition.request

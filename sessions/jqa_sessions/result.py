@@ -1,5 +1,6 @@
 """The answer of a run, as far as it has been measured."""
 
+from collections import Counter
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -56,7 +57,7 @@ def wrap(phases: Reals) -> Reals:
 
 def result_of(history: History) -> Result:
     stop, measured, spectrum, start = history.stop, history.measured, history.measured_spectrum, history.start
-    found: dict[str, Any] = {"message": stop.message if stop else "", "warnings": list(history.warnings)}
+    found: dict[str, Any] = {"message": stop.message if stop else "", "warnings": _warnings(history)}
     if measured is not None:
         found |= {"eigenvectors": measured.frame, "tau": measured.tau, "tau_error": measured.tau_error}
         if stop and stop.status == "noise_floor":
@@ -70,6 +71,16 @@ def result_of(history: History) -> Result:
         if np.isfinite(start.expected).all():
             found |= _comparison(start.expected, measured, spectrum)
     return Result(stop.status if stop else "unfinished", history.shots, history.sweeps, **found)
+
+
+def _warnings(history: History) -> list[str]:
+    """Each once. What was said only before a resume may no longer hold, and is marked."""
+    split = history.earlier_warnings
+    earlier, latest = dict.fromkeys(history.warnings[:split]), Counter(history.warnings[split:])
+    return [
+        *(f"Before the last resume: {text}" for text in earlier if text not in latest),
+        *(text if times == 1 else f"{text} ({times} times)" for text, times in latest.items()),
+    ]
 
 
 def _comparison(expected: Complexes, measured: Tau, spectrum: Spectrum) -> dict[str, Any]:

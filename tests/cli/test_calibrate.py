@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.mesh import accuracy
 from benchmarks.trials import phase_misses, random_unitary, rms, true_tau
+from jqa_calibration.fits import fit_line
 from jqa_drivers.calibration_file import numbered, read_calibration
 from jqa_drivers.emulators.artiq import emulate
 from jqa_drivers.emulators.ion import EmulatedIon
@@ -99,7 +100,29 @@ def test_a_failed_fit_changes_nothing(jqa, qubit):
     assert status == 3
     assert "line 1" in err
     assert numbered(Path("kept")) == {}
-    assert read_calibration(numbered(Path("kept/failed"))[1]).fits[-1].problem
+    failed = read_calibration(numbered(Path("kept/failed"))[1])
+    assert failed.fits[-1].problem in failed.problem
+
+
+def test_a_line_found_further_off_than_its_error_is_put_right(jqa, qubit, monkeypatch):
+    def overconfident(*scan):
+        fit = fit_line(*scan)
+        off = {"centre": fit.values["centre"] + 1.3e-3}
+        return fit.model_copy(update={"values": fit.values | off, "errors": fit.errors | {"centre": 2e-4}})
+
+    Path("ion.yaml").write_text(json.dumps({"device": qubit.device | {"calibrations": "kept"}}))
+    first = jqa("calibrate", "ion.yaml", "--json").json["values"]
+    monkeypatch.setattr("jqa_calibration.ion.fit_line", overconfident)
+    status, out, _ = jqa("calibrate", "ion.yaml", "--json")
+    assert status == 0
+    assert json.loads(out)["values"]["frequency_mhz.1"] == pytest.approx(first["frequency_mhz.1"], abs=2e-4)
+
+
+def test_a_failed_check_gives_its_likely_cause(jqa, qubit):
+    qubit.device["lines"][0]["frequency_mhz"] += 1.0
+    Path("ion.yaml").write_text(json.dumps({"device": qubit.device}))
+    status, _, err = jqa("check", "ion.yaml")
+    assert (status, "has no calibration" in err) == (1, True)
 
 
 def test_the_mock_has_nothing_to_calibrate(jqa, bench):

@@ -29,11 +29,6 @@ def test_a_senseless_declaration_is_named(attributes, words):
         traits_of([declaring(**attributes)])
 
 
-def test_a_class_is_not_a_device():
-    with pytest.raises(InputError, match="instance"):
-        traits_of([Minimal])
-
-
 def test_several_devices_offer_what_all_can_do():
     traits = traits_of([declaring(max_repeats=8, max_batch=4), declaring(couplings={(0, 1), (2, 1)}, max_repeats=2)])
     assert (set(traits.lines), traits.max_repeats, traits.capacity) == ({(1, 0), (2, 1)}, 2, 5)

@@ -120,3 +120,11 @@ def test_any_fit_can_be_drawn(qtbot):
     view.grab()
     assert view.confusion.cells.describe(1, 2) == "Level 1, lost: 0.2500"
     assert view.threshold.value() == 1.5
+
+
+def test_a_calibration_that_failed_after_good_fits_says_why(qtbot):
+    qtbot.addWidget(page := CalibrationPage())
+    page.open(history.add(Path("kept/failed"), calibration(1, [FRINGE]).model_copy(update={"problem": "No light."})))
+    assert "failed" in page.title.text()
+    assert "No light." in page.title.text()
+    assert page.values.rowCount() == 0

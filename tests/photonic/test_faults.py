@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import random_unitary
-from jqa_drivers import Circuit, DeviceError, InputError
+from jqa_drivers import Circuit, DeviceError, InputError, check_driver
 from jqa_drivers.emulators.photonic import Bench
 from jqa_drivers.photonic.driver import PhotonicMesh
 from jqa_lab import Control, diagonalize, open_session, resume, station
@@ -113,3 +113,25 @@ def test_nothing_is_sent_of_a_batch_that_breaks_a_limit(current, power, key):
 def test_settings_that_cannot_work_are_refused(keys, words):
     with pytest.raises(InputError, match=words), mesh(**keys):
         pass
+
+
+@pytest.mark.parametrize("fault", ["open_heater", "dark_detector", "unplug"])
+def test_a_check_reaches_the_instruments(fault):
+    with mesh(0.3 if fault == "unplug" else 2.0) as (device, bench, _):
+        bench.faults.inject(fault)
+        with pytest.raises(DeviceError):
+            check_driver(device)
+
+
+def test_a_repair_cancels_what_has_not_struck_yet():
+    with mesh() as (device, bench, emulation):
+        bench.faults.inject("unplug")
+        emulation.actions["repair"]()
+        assert check_driver(device)
+        assert not bench.chip.currents_ma.any()
+
+
+@pytest.mark.parametrize("expected", [np.eye(2), {"gate": "shift"}])
+def test_a_gate_cannot_be_expected_behind_unknown_port_phases(expected):
+    with mesh() as (device, _, _), pytest.raises(InputError, match="up to one phase"):
+        diagonalize(device, "run.h5", expected=expected)

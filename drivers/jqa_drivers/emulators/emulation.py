@@ -19,6 +19,11 @@ class Faults:
         with self._lock:
             self._countdowns[name].append(after)
 
+    def cancel(self) -> None:
+        """Forget those that have not happened yet."""
+        with self._lock:
+            self._countdowns = {name: [] for name in self.names}
+
     def strikes(self, name: str) -> bool:
         with self._lock:
             waiting = self._countdowns[name]

@@ -70,6 +70,7 @@ class Bench:
             self._shine()
 
     def _repair(self) -> None:
+        self.faults.cancel()
         self.heaters.repair()
         self.detectors.repair()
 

@@ -63,7 +63,8 @@ def as_unitary(
     if not (nearest_unitary or _is_unitary(matrix)):
         raise InputError(
             f"{name} is not unitary: its distance from the nearest unitary is {np.abs(gains - 1).max():.3g} "
-            "(spectral norm), more than rounding explains. Check its entries, or set `nearest_unitary: true`."
+            "(spectral norm), more than rounding explains. Check its entries, or set `nearest_unitary: true` "
+            "(on the command line, --nearest-unitary)."
         )
     unitary: Complexes = left @ right
     return unitary

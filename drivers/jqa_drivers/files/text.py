@@ -33,6 +33,8 @@ def read_start(path: Path, count: int) -> bytes:
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text, with every kind of line end turned into a newline."""
     raw = read_start(path, max_bytes + 1)
+    if raw.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is an HDF5 file, such as a session, where a text file is needed.")
     if len(raw) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / MIB:g} MiB. Is it the right file?")
     try:

@@ -47,6 +47,7 @@ class PhotonicMesh(CalibratedDevice):
     Settings = PhotonicSettings
     bench = "photonic"
     can_omit_unknown = False
+    knows_level_phases = False
     max_batch = 32
 
     def __init__(self, **keys: Any) -> None:
