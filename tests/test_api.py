@@ -194,7 +194,7 @@ def test_couplings_may_be_an_array_and_one_caution_a_string():
 def test_a_run_ends_when_tau_only_wanders():
     class Miswired(PlainQudit):
         def rotate(self, pair, gen, phi):
-            super().rotate(pair, gen, 1.7 * phi + 0.8)
+            super().rotate(pair, gen, 3 * phi)
 
     device = Miswired(4)
     device.can_omit_unknown = False
