@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -165,13 +166,20 @@ def _measure_on(station: Station, requests: list[Request]) -> None:
 
 
 def _shared_out(requests: list[Request], stations: list[Station]) -> list[list[Request]]:
-    """Longest first, each to the device that would finish it soonest."""
+    """Longest first, each to the device that would finish it soonest.
+
+    The points of one curve stay together, since a device's own loss would bend a curve that it shared.
+    """
+    curves: dict[object, list[Request]] = defaultdict(list)
+    for request in requests:
+        curves[request.group, request.prepared, request.watched].append(request)
     shares: list[list[Request]] = [[] for _ in stations]
     busy = [0.0] * len(stations)
     is_paced = all(station.device.seconds_per_shot for station in stations)
-    for request in sorted(requests, key=lambda request: -request.circuit.shots):
-        costs = [station.seconds(request.circuit) if is_paced else request.circuit.shots + 1 for station in stations]
+    for curve in sorted(curves.values(), key=lambda curve: -sum(request.circuit.shots for request in curve)):
+        circuits = [request.circuit for request in curve]
+        costs = [sum(station.seconds(c) if is_paced else c.shots + 1 for c in circuits) for station in stations]
         soonest = min(range(len(stations)), key=lambda n: busy[n] + costs[n])
-        shares[soonest].append(request)
+        shares[soonest] += curve
         busy[soonest] += costs[soonest]
     return shares

@@ -9,6 +9,7 @@ from scipy.linalg import polar, schur
 from scipy.optimize import linear_sum_assignment
 
 from jqa_drivers import InputError, check_driver
+from jqa_drivers.mock import MockQudit
 from jqa_lab import diagonalize, open_session
 from jqa_lab.cli import main
 from tests.qudits import PlainQudit, assert_every_shot_is_kept, true_tau
@@ -205,3 +206,20 @@ def test_a_run_ends_when_tau_only_wanders():
 def test_eigenphases_far_coarser_than_was_asked_draw_a_warning():
     result = diagonalize(PlainQudit(), "run.h5", phase_error_rad=1e-4, max_shots=3e5)
     assert ["phase_error_rad asks for 0.0001" in warning for warning in result.warnings] == [True]
+
+
+@pytest.mark.parametrize("pivoting", ["threshold", "block"])
+def test_a_stuck_detector_fails_though_m_cannot_be_left_out(pivoting):
+    device = PlainQudit()
+    device.can_omit_unknown, device.detect = False, lambda shots: np.zeros(shots, int)
+    result = diagonalize(device, "run.h5", pivoting=pivoting)
+    assert (result.status, "read alike" in result.message) == ("failed", True)
+
+
+def test_a_second_device_with_more_loss_does_not_bend_the_eigenphases():
+    unknown = PlainQudit(4).unknown
+    devices = [MockQudit(unknown=unknown, seed=1, noise={"loss": 0.3}), MockQudit(unknown=unknown, seed=2)]
+    result = diagonalize(devices, "run.h5")
+    assert (result.status, result.warnings) == ("converged", [])
+    assert result.eigenphase_errors.max() < 0.02
+    assert_is_the_eigensystem(unknown, result.eigenvectors, result.eigenphases, result.eigenphase_errors)

@@ -44,6 +44,7 @@ class CalibratedDevice(QuditDevice):
                     "Give this one a folder of its own in device.calibrations."
                 )
         self.values = self._calibration.values if self._calibration else self.nominal
+        self.errors = self._calibration.errors if self._calibration else {}
         self._edited = [key for key in nominal if self._calibration and self._calibration.nominal[key] != nominal[key]]
         self.starting_values = self.nominal if self._edited else self.values
         """For the next calibration: the last one's, unless the configuration has been edited since."""

@@ -72,6 +72,8 @@ class SettingsPanel(QWidget):
         if file.absolute().parent != self._folder:  # relative paths would now mean other files
             given = configuration.algorithm.model_dump(mode="json", exclude_unset=True)
             keys = {key: value for key, value in (configuration.resolved() | {"algorithm": given}).items() if value}
+        if file.is_file() and b"#" in (old := file.read_bytes()):  # the form knows nothing of comments
+            file.with_name(f"{file.name}.bak").write_bytes(old)
         whole = QSaveFile(str(file))
         if not (
             whole.open(QSaveFile.OpenModeFlag.WriteOnly) and whole.write(dump_yaml(keys).encode()) and whole.commit()

@@ -1,7 +1,8 @@
 """Measuring τ: how much of each frame vector M sends elsewhere.
 
 Errors of pulses and readout look like τ. So the same circuits are also played without M, watching the prepared vector
-(bright) and another one (dark), and what is seen with M is read as a mixture of those two.
+(bright) and another one (dark), and what is seen with M is read as a mixture of those two. Where M cannot be left
+out, a small τ is held against crossed circuits, which send another vector through M and so show what a miss looks like.
 """
 
 import math
@@ -17,10 +18,12 @@ from jqa_lab.algorithm.effort import CONFIDENCE_Z
 from jqa_sessions.plan import Plan, measure
 from jqa_sessions.records import Acquisition, Request, Tau
 
-SURVIVAL, BRIGHT, DARK = "tau", "bright", "dark"
+SURVIVAL, BRIGHT, DARK, CROSSED = "tau", "bright", "dark", "crossed"
 FINEST = 0.08
 """Rather than measure τ more finely than this share of the target, sweep again."""
 LEAST_CONTRAST = 0.05
+CROSSED_SHOTS = 400
+"""In all columns together."""
 
 
 def measure_tau(bench: Bench) -> Plan[None]:
@@ -46,6 +49,11 @@ def measure_tau(bench: Bench) -> Plan[None]:
         allowance -= sum(acquisition.taken for acquisition in seen)
         taken += effort.spend(shots)
         found = estimate_tau(acquisitions, history.frame, sweep)
+        is_unchecked = not (bench.traits.can_omit_unknown or any(a.request.purpose == CROSSED for a in acquisitions))
+        if is_unchecked and found.tau < 0.1 * bench.dimension:
+            requests = _crossed(bench, group, min(CROSSED_SHOTS, effort.shots_left / 4) / bench.dimension)
+            acquisitions += yield from measure(requests)
+            found = estimate_tau(acquisitions, history.frame, sweep)
         background, guess = found.background, max(found.tau, effort.aim)
         excess = found.tau_error / _error_needed(found, target)
         if excess <= 1 or effort.is_exact or allowance < taken or effort.sweep_beats_proof(found.tau, taken):
@@ -78,6 +86,30 @@ def _look(bench: Bench, group: int, shots: float, reference_share: float, *, wit
     return requests
 
 
+def _crossed(bench: Bench, group: int, shots: float) -> list[Request]:
+    vectors, requests = bench.history.frame.T, []
+    for j, vector in enumerate(vectors):
+        other = (j + 1) % len(vectors)
+        requests += bench.overlap(Label(CROSSED, group, other), vectors[other], vector, shots, watched=j)
+    return requests
+
+
+def _pure_miss(seen: Reals, crossed: list[Tally]) -> tuple[Reals, Reals]:
+    """What a column that M sends wholly elsewhere would give, against 1 for a hit, and its covariance.
+
+    Both kinds of circuit lie on the line from a pure hit to a pure miss, whatever τ is.
+    """
+    rates, covariance = _rates(crossed, 0.5)
+    hits, misses = rates.mean(axis=0)
+    if misses < LEAST_CONTRAST * (hits + misses) or hits >= seen[0]:
+        raise DeviceError(
+            "Orthogonal states are read alike, whatever is sent through M. Check the pulses and detection."
+        )
+    scale = max(misses - seen[1], LEAST_CONTRAST * misses) / (seen[0] - hits)
+    slope = np.array([scale, 1.0]) / (seen[0] - hits)
+    return np.tile([0.0, scale], (len(crossed), 1)), np.diag([0.0, slope @ covariance @ slope])
+
+
 def estimate_tau(acquisitions: Iterable[Acquisition], frame: Complexes, sweep: int) -> Tau:
     d, group = len(frame), 0
     tallies: dict[str, list[Tally]] = defaultdict(lambda: [Tally() for _ in range(d)])
@@ -90,6 +122,8 @@ def estimate_tau(acquisitions: Iterable[Acquisition], frame: Complexes, sweep: i
         _rates(tallies[BRIGHT], 0.05) if BRIGHT in tallies else (np.tile([1.0, 0.0], (d, 1)), ideal)
     )
     dark, dark_covariance = _rates(tallies[DARK], 0.05) if DARK in tallies else (np.tile([0.0, 1.0], (d, 1)), ideal)
+    if CROSSED in tallies:
+        dark, dark_covariance = _pure_miss(seen.mean(axis=0), tallies[CROSSED])
     s, b, k = seen.mean(axis=0), bright.mean(axis=0), dark.mean(axis=0)
     if min(s.sum(), b.sum()) <= 0:
         raise DeviceError("Every shot is lost. Check the detection.")

@@ -53,7 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit with its status."""
     terminal.tolerate_any_encoding()
     try:
-        app(arguments, prog_name="jqa")
+        with terminal.results_alone("--json" in (sys.argv if arguments is None else arguments)):
+            app(arguments, prog_name="jqa")
     except Exception as error:
         from jqa_drivers.errors import InputError, JqaError
 

@@ -47,8 +47,9 @@ def emulate(
         try:
             terminal.out.say(f"Emulating {bench.simulation}. Wrote {file}. In another terminal, run:")
             terminal.out.say(f"  jqa calibrate {file}\n  jqa run {file}")
+            words = ", ".join([*emulation.faults.names, *emulation.actions])
             terminal.out.say(
-                f"Ctrl-C stops. Or type one of: {', '.join([*emulation.faults.names, *emulation.actions])}."
+                f"Ctrl-C stops. {'Or type' if keyboard.is_present() else 'In a terminal, one can type'}: {words}."
             )
             line = ""
             while not control.aborted:

@@ -6,7 +6,8 @@ import json
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from rich.console import Console
@@ -41,6 +42,17 @@ class Terminal(Console):
         with Path(os.devnull).open("wb") as nowhere:
             os.dup2(nowhere.fileno(), self.file.fileno())
         self.quiet = True
+
+
+@contextmanager
+def results_alone(wanted: bool) -> Iterator[None]:
+    """Send what a driver prints to standard error, so that standard output holds only what `out` says."""
+    out.file = sys.stdout
+    try:
+        with redirect_stdout(sys.stderr if wanted else sys.stdout):
+            yield
+    finally:
+        out.file = None  # type: ignore[assignment]
 
 
 def tolerate_any_encoding() -> None:

@@ -166,8 +166,8 @@ class Recorder:
         if word == "busy":
             raise InputError(f"{self.path} is being written by another run. Stop that one first.")
         self._failure = self._failure or StorageError(
-            f"Writing {self.path} failed: {detail or 'its writing process ended'}. If the disk is full, make room. "
-            "What was committed is whole, and can be resumed."
+            f"Writing {self.path} failed: {detail or 'its writing process ended'}. If the disk is full, make room."
+            + " What was committed is whole, and can be resumed." * self._target.exists()
         )
         raise self._failure
 

@@ -28,8 +28,10 @@ def test_a_noisy_star_converges_with_no_calibration():
     assert np.median([rms(run.phase_misses) for run in runs]) <= 0.015
 
 
-def test_loss_that_depends_on_the_level_does_not_bias_tau():
-    runs = [trial(random_unitary(3, seed), seed, {"noise": {"loss": [0, 0.3, 0.6]}}) for seed in range(20)]
+@pytest.mark.parametrize(("can_omit", "loss"), [(True, [0, 0.3, 0.6]), (False, [0.1, 0.7, 0.7])])
+def test_loss_that_depends_on_the_level_does_not_bias_tau(monkeypatch, can_omit, loss):
+    monkeypatch.setattr(MockQudit, "can_omit_unknown", can_omit)
+    runs = [trial(random_unitary(3, seed), seed, {"noise": {"loss": loss}}) for seed in range(20)]
     assert abs(np.mean([run.tau_pull for run in runs])) < 0.7
 
 

@@ -137,3 +137,11 @@ def test_emulate_writes_a_configuration_that_reaches_it(jqa, spawn):
     emulator.terminate()
     assert emulator.wait() == 0
     assert not Path("emulated-artiq.yaml").exists()
+
+
+def test_a_herald_before_a_slot_draws_a_warning_of_turned_phases(jqa, qubit):
+    assert jqa("calibrate", "ion.yaml").status == 0
+    for herald in (False, True):
+        device = qubit.device | {"calibrations": "kept", "readout": qubit.device["readout"] | {"herald": herald}}
+        Path("ion.yaml").write_text(json.dumps({"device": device}))
+        assert any("may be off" in text for text in jqa("check", "ion.yaml", "--json").json["warnings"]) == herald

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from scipy.io import savemat
 
 X = np.linspace(0, 100, 41)
 WAVE = 0.5 - 0.4 * np.exp(-X / 200) * np.cos(np.pi * X / 20)
@@ -124,3 +125,11 @@ def test_real_heralded_readout(ion):
     for options in ([], ["--threshold", 12]):
         found = ion("readout", "readout_4_levels_heralded.npy", "--herald", *options)
         assert (found["fidelity"], found["lost_fraction"]) == pytest.approx((0.9972, 0.0198), abs=5e-4)
+
+
+def test_a_scan_may_be_two_vectors(jqa):
+    lengths = np.linspace(0, 200, 41)
+    savemat("scan.mat", {"t": lengths, "p": np.sin(np.pi / 2 * lengths / 37) ** 2, "short": [1, 2]})
+    assert "--columns X,Y" in jqa("fit", "rabi", "scan.mat").err
+    assert "of one length" in jqa("fit", "rabi", "scan.mat", "--columns", "t,short").err
+    assert jqa("fit", "rabi", "scan.mat", "--columns", "t,p", "--json").json["pi_time"] == pytest.approx(37, rel=1e-4)

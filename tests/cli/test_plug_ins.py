@@ -42,3 +42,9 @@ def test_check_refuses_exact_shots_on_a_real_driver(jqa, bench):
     status, _, err = jqa("check", bench(algorithm="shots: exact", driver="plain"))
     assert status == 2
     assert "exact" in err
+
+
+def test_what_a_driver_prints_stays_out_of_the_json(jqa, bench, monkeypatch):
+    monkeypatch.setattr("jqa_drivers.mock.MockQudit.safe_state", lambda _: print("Shutter closed."))
+    outcome = jqa("run", bench(), "--json")
+    assert (outcome.json["status"], "Shutter closed." in outcome.err) == ("converged", True)

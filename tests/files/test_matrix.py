@@ -160,3 +160,10 @@ def test_hamiltonians(saved):
     for text in ("100 51\n50 200", "1e-9 2e-9\n3e-9 1e-9", "0 1i\n1i 0"):
         with pytest.raises(InputError, match="not Hermitian"):
             read_hermitian(saved(text))
+
+
+@pytest.mark.parametrize("dimension", [2, 5, 30])
+def test_single_precision_is_unitary_however_many_digits_are_printed(dimension):
+    matrix = unitary_group.rvs(dimension, random_state=dimension)
+    np.savetxt("single.txt", matrix.astype(np.complex64))
+    np.testing.assert_allclose(read_unitary(Path("single.txt")), matrix, atol=1e-6)

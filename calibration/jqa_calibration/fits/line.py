@@ -74,7 +74,7 @@ def _problem(line: Solution, centre: float, width: float, error: float) -> str |
     if not 0 < centre < 1 or max(height[0], height[-1]) > 0.7:
         return "The line is at the edge of the scan, or wider than it. Move or widen the scan."
     if len(np.unique(u[height > 0.25])) < 2:
-        return "Only one point lies on the line. Scan around it in finer steps."
+        return "Only one point stands out. Check that the line lies in the scan, and that the steps are finer than it."
     excess = np.sign(weight) * line.residuals * np.ptp(points.y) / abs(peak or 1)
     neighbours = np.minimum(excess[1:], excess[:-1])[np.abs(u[1:] - centre) > width]
     if neighbours.max(initial=0) > 0.5:

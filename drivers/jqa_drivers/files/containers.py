@@ -22,6 +22,12 @@ _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical", "sparse")
 _PART_NAMES = (("real", "imag"), ("re", "im"), ("real", "imaginary"))
 
 
+class SeveralArrays(InputError):
+    def __init__(self, message: str, names: Collection[str] = ()) -> None:
+        super().__init__(message)
+        self.names = sorted(names)
+
+
 class _Request(NamedTuple):
     path: Path
     variable: str | None
@@ -48,7 +54,9 @@ def choose_variable(names: Collection[str], variable: str | None, path: Path) ->
     if not names:
         raise InputError(f"{path} holds no array of numbers. Save the array by itself, outside any struct or cell.")
     if variable is None and len(names) > 1:
-        raise InputError(f"{path} holds several arrays: {listed}. Choose one, as in `variable: {min(names)}`.")
+        raise SeveralArrays(
+            f"{path} holds several arrays: {listed}. Choose one, as in `variable: {min(names)}`.", names
+        )
     if variable is not None and variable not in names:
         raise InputError(f"{path} has no array {shortened(variable)}. Set `variable` to one of: {listed}.")
     return min(names) if variable is None else variable

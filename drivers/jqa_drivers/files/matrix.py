@@ -17,7 +17,8 @@ from jqa_drivers.files.table import read_table
 Layout: TypeAlias = Literal["alternating", "blocks"]
 
 # A computed matrix carries more error than its last digit, so no finer step is demanded than numpy's print shows.
-_FINEST_STEP = 1e-8
+# Single precision, which may have been printed with many more digits.
+_FINEST_STEP = 1e-7
 # Whole numbers and tenths are meant exactly: nearly anything is within such a step of a unitary.
 _COARSEST_STEP = 0.011
 _LARGEST_ENTRY = 1e100

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from jqa_drivers.arrays import Reals
 from jqa_drivers.errors import InputError
-from jqa_drivers.files.containers import choose_variable, load_container
+from jqa_drivers.files.containers import SeveralArrays, choose_variable, load_container
 from jqa_drivers.files.grid import MAX_CELLS, MAX_TABLE_BYTES, Table, parse_grid
 from jqa_drivers.files.printouts import named_arrays
 from jqa_drivers.files.text import read_text, shortened
@@ -50,8 +50,20 @@ def read_table(path: Path, variable: str | None, max_size: int, *, is_scan: bool
 
 
 def read_scan(path: Path, *, columns: Sequence[str] | None = None, variable: str | None = None) -> Scan:
-    """Read the setting and the signal. `columns` gives the two, each by its header or its number from 1."""
-    values, _, header = read_table(path, variable, MAX_CELLS, is_scan=True)
+    """Read the setting and the signal. `columns` gives the two, each by its header or its number from 1.
+
+    In a file of several arrays, `columns` may name two vectors.
+    """
+    try:
+        values, _, header = read_table(path, variable, MAX_CELLS, is_scan=True)
+    except SeveralArrays as error:
+        if not columns or not set(columns) <= set(error.names):
+            listed = ", ".join(error.names[:20])
+            raise InputError(
+                f"{path} holds several arrays: {listed}. Choose a table with --variable NAME, "
+                "or the setting's and the signal's vectors with --columns X,Y."
+            ) from None
+        values, header = _side_by_side(path, columns), tuple(columns)
     if values.ndim != 2 or not values.size or values.shape[1] < 2:
         raise InputError(
             f"{path} holds {' × '.join(map(str, values.shape)) or 1} numbers, but a scan has two columns: "
@@ -67,6 +79,13 @@ def read_scan(path: Path, *, columns: Sequence[str] | None = None, variable: str
         raise InputError(f"{path} holds complex numbers, but a scan is real. Save the measured signal.")
     x, y = np.array(values.real.T[[first, second]], dtype=np.float64, order="C")
     return Scan(x, y, (header[first], header[second]) if header else None)
+
+
+def _side_by_side(path: Path, names: Sequence[str]) -> NDArray[Any]:
+    vectors = [np.squeeze(read_table(path, name, MAX_CELLS).values) for name in names]
+    if vectors[0].ndim != 1 or len({vector.shape for vector in vectors}) != 1:
+        raise InputError(f"{' and '.join(names)} in {path} must be vectors of one length.")
+    return np.column_stack(vectors)
 
 
 def _plain_columns(names: Sequence[str], path: Path) -> list[int]:

@@ -209,6 +209,8 @@ class _Dumper(yaml.SafeDumper):
 
 def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
     style = '"' if not text.isprintable() else None if parse_scalar(text) == text else "'"
+    if "\n" in text.strip() and text.replace("\n", "").isprintable():
+        style = "|"
     return dumper.represent_scalar("tag:yaml.org,2002:str", text, style)
 
 

@@ -1,16 +1,18 @@
 """The ion as a qudit, on either back end."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from jqa_drivers.calibrated import CalibratedDevice
 from jqa_drivers.circuit import LOST, UNWATCHED, Circuit, Pair, Pulse, Readings
 from jqa_drivers.errors import DeviceError, OperatorNeeded
-from jqa_drivers.ion.program import BackEnd, Program, Tone, Window
+from jqa_drivers.ion.program import BackEnd, Program, Slot, Tone, Waveform, Window
 from jqa_drivers.ion.pulses import TRANSFER, nominal_values, program_of
 from jqa_drivers.ion.readout import first_bright
 from jqa_drivers.ion.settings import IonSettings
 
 PROBE_SHOTS = 6
+DOUBTFUL_RAD = 0.1
 
 
 class Ion(CalibratedDevice):
@@ -61,7 +63,19 @@ class Ion(CalibratedDevice):
         outlasted = (
             f"Circuits last about {length_us:.0f} µs, longer than the measured T2 of {short}. Expect a noise floor."
         )
-        return super().cautions() + ([outlasted] if short else [])
+        return super().cautions() + ([outlasted] if short else []) + self._doubts_of_phase()
+
+    def _doubts_of_phase(self) -> list[str]:
+        """A line's error in frequency turns its level from the end of cooling until M begins."""
+        begins_us = next((event.start_us for event in self._typical.events if isinstance(event, Slot | Waveform)), 0.0)
+        error_mhz = max(self.errors.get(f"frequency_mhz.{line.level}", 0.0) for line in self.settings.lines)
+        if (turn := math.tau * error_mhz * begins_us) < DOUBTFUL_RAD:
+            return []
+        return [
+            f"M begins {begins_us:.0f} µs into the shot, and the lines are known to {1e6 * error_mhz:.2g} Hz. So each "
+            f"level's phase in the eigenvectors may be off by about {turn:.1g} rad, which τ does not show. The "
+            "eigenphases are unaffected." + " Without the herald, M begins sooner." * self.settings.readout.herald
+        ]
 
     def safe_state(self) -> None:
         self._back_end.safe_state()

@@ -19,6 +19,7 @@ PURPOSES = {
     "tau": "Measuring τ",
     "bright": "Reference for τ",
     "dark": "Reference for τ",
+    "crossed": "Reference for τ",
     "map": "Mapping M",
     "search": "Searching for an angle",
     "block": "Estimating a block of M",

@@ -30,6 +30,7 @@ STAGES = {
     "tau": "Measuring τ",
     "bright": "τ reference",
     "dark": "τ reference",
+    "crossed": "τ reference",
     "witness": "Drift check",
     "fringe+": "Eigenphases",
     "fringe-": "Eigenphases",
