@@ -1,6 +1,6 @@
 """The comparison's mathematics, on fits that are drawn from a known M with a known covariance."""
 
-from dataclasses import fields
+from dataclasses import MISSING, fields
 
 import numpy as np
 import pytest
@@ -35,7 +35,7 @@ def fit_near(unitary, spread=1e-5, rng=None, decay=0.0, decay_error=1e-4):
         "decay": decay,
         "decay_error": decay_error,
     }
-    return Fit(**{entry.name: known.get(entry.name) for entry in fields(Fit)})
+    return Fit(**{entry.name: known.get(entry.name) for entry in fields(Fit) if entry.default is MISSING})
 
 
 def generator(size, d=3, seed=0):

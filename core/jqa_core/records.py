@@ -4,6 +4,7 @@ A frame is a d×d unitary whose column j is the present guess at eigenvector j; 
 Circuits measured for one estimate share a `group` number, and the record of that estimate names it.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -14,6 +15,8 @@ Status: TypeAlias = Literal["converged", "noise_floor", "budget", "aborted", "fa
 
 EXACT_SHOTS = 1e24
 """With `shots: exact`, probabilities are kept as the counts of this many shots, so every estimator works unchanged."""
+SEEN = 3.5
+"""A noise or a finding counts as seen when it is this many errors from none at all."""
 FIELD = -1
 """Stands for the magnetic field, in place of a level, in the track of a fit."""
 SET_ASIDE = "set aside"
@@ -298,7 +301,10 @@ class Fit(Record):
     entries: Reals
     """The expected |M_ij|² in `frame`."""
     tau: float
-    """The expected τ of the true M in `frame`. It includes the floor, where M is seen to decohere."""
+    """The expected τ of the true M in `frame`. It includes what M's noise adds if `counts_floor` says so.
+
+    A fit that has no `floor` includes it where M is seen to decohere.
+    """
     tau_error: float
     tau_bound: float
     """τ is below this at better than 95 % confidence."""
@@ -319,6 +325,29 @@ class Fit(Record):
     covariance: Reals
     """Of all parameters. It is large, so only the last fit of a run has it; in the others it is empty."""
     forecast_shots: float = 0.0
+    infidelity: float = math.nan
+    """1 − the process fidelity of one use of M to its own unitary part, leakage included. NaN if it is not known.
+
+    It is not clipped, so shot noise can take it below zero.
+    """
+    infidelity_error: float = math.nan
+    noise: tuple[Finding, ...] = ()
+    """The parts of `infidelity`, as fractions that sum to it. docs/session-format.md lists their kinds."""
+    noise_model: str = ""
+    """`full` allows any jumps, on density matrices. `small` allows depolarizing, leakage and slow noise."""
+    escapes: Reals | None = None
+    """For each eigenvector, the chance that one use of M takes the qudit out of it. None or NaN where unknown.
+
+    Its inverse is that eigenvector's lifetime in uses.
+    """
+    escape_errors: Reals | None = None
+    floor: float = math.nan
+    """What M's noise adds to τ."""
+    floor_error: float = math.nan
+    counts_floor: bool = False
+    """Whether `tau` includes the floor."""
+    first_shot: int = 0
+    """M or the bench jumped at about this shot, and the fit describes M from there on."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -341,6 +370,8 @@ class Comparison(Estimate):
     """Each eigenphase less that of G's matching eigenvector."""
     free_phases: bool
     """Whether the bench leaves each level's phase unknown, so that those which fit G best were taken."""
+    noise: tuple[Finding, ...] = ()
+    """The parts of 1 − `process_fidelity`: the `coherent` one, and then the fit's own. Empty if the fit has none."""
 
 
 _ADVICE = "Advice: "

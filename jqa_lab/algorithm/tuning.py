@@ -42,6 +42,24 @@ class Tuning(Section):
     """`fitted` fits M and the bench's errors together. `none` is the paper's method, with no model of either."""
     vector_error: Annotated[float, Field(ge=1e-7, lt=1)] | None = None
     """Go on until the error of every eigenvector is below this."""
+    tau_of: Literal["whole", "unitary_part"] = "whole"
+    """With `whole`, M's noise counts toward τ once it is seen.
+
+    With `unitary_part`, τ and the verdict are of M's unitary part alone, and the noise is reported beside them.
+    """
+    infidelity_error: Annotated[float, Field(ge=1e-9, lt=1)] | None = None
+    """Go on until the error of M's infidelity is below this."""
+
+    @property
+    def needs_fit(self) -> str:
+        """The first setting that only a fit of M and the bench can honour, as it is written. Empty if there is none."""
+        asked = {
+            "`pivoting: amplified`": self.pivoting == "amplified",
+            "vector_error": self.vector_error,
+            "infidelity_error": self.infidelity_error,
+            "`tau_of: unitary_part`": self.tau_of == "unitary_part",
+        }
+        return next((name for name, is_asked in asked.items() if is_asked), "")
 
     @property
     def turns_pairs(self) -> bool:
@@ -54,9 +72,8 @@ class Tuning(Section):
             raise ValueError("shots must not be larger than max_shots.")
         if self.block_size is not None and self.pivoting != "block":
             raise ValueError("block_size goes with `pivoting: block`.")
-        needs_fit = "`pivoting: amplified`" if self.pivoting == "amplified" else self.vector_error and "vector_error"
-        if needs_fit and self.bench_model == "none":
-            raise ValueError(f"{needs_fit} needs `bench_model: fitted`.")
+        if self.needs_fit and self.bench_model == "none":
+            raise ValueError(f"{self.needs_fit} needs `bench_model: fitted`.")
         if self.pivoting == "amplified" and self.shots == "exact":
             raise ValueError("`pivoting: amplified` chooses circuits by their shot noise, and `shots: exact` has none.")
         return self

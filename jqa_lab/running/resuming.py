@@ -24,6 +24,8 @@ from jqa_sessions.state import CALIBRATION, RunState
 
 READ_ONCE = ("expected", "start_from")
 """What these keys' files gave is in the session, and the files may have gone."""
+GOALS = ("phase_error_rad", "vector_error", "infidelity_error", "tau_of", "evolution_time")
+"""A resume that changes one of these keys asks for more than the session has given."""
 LEAST_LEFT = 0.1
 """With less than this share of the budget left, new shots could not confirm the fit, and would spoil its result."""
 
@@ -56,9 +58,9 @@ def resume(
             raise InputError(f"expected is {len(expected)}×{len(expected)}, but {path} has {state.dimension} levels.")
         if isinstance(bench, Sequence):
             _require_dimension(bench, settings, session)
-        asks_more = any(
-            getattr(settings, key) != kept.get(key) for key in ("phase_error_rad", "vector_error", "evolution_time")
-        )
+        # A session that is older than a key ran as its default does.
+        earlier = AlgorithmSettings().model_dump() | kept
+        asks_more = any(getattr(settings, key) != earlier[key] for key in GOALS)
         is_unchanged = settings.target_tau == state.start.target_tau and settings.max_shots == kept.get("max_shots")
         is_out_of_shots = is_unchanged and _is_out_of_shots(state, settings)
         if expected is None and not asks_more and (_is_done(state, settings) or is_out_of_shots):

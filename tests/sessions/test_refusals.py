@@ -106,8 +106,8 @@ def test_foreign_files_are_refused():
 def test_a_newer_format_is_refused():
     runs.record(PATH, 1)
     with h5py.File(PATH, "r+") as file:
-        file.attrs["format_version"] = 3
-    assert_refused_untouched("version 3, newer")
+        file.attrs["format_version"] = 4
+    assert_refused_untouched("version 4, newer")
 
 
 @pytest.mark.parametrize("name", ["shots/outcome", "run/tau"])

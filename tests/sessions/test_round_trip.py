@@ -59,7 +59,7 @@ PARTS = {
     "values": arrays(float, st.integers(0, 5)),
     "covariance": arrays(float, st.integers(0, 4).map(lambda size: (size, size))),
 }
-PARTS["terms"] = PARTS["findings"]
+PARTS["terms"] = PARTS["noise"] = PARTS["findings"]
 
 
 def records_of(kind, d):
@@ -147,7 +147,7 @@ def test_a_finished_session_is_plain_hdf5_and_alone_in_its_folder():
     runs.record(Path("new folder π") / PATH, 9)
     (path,) = Path("new folder π").iterdir()
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert np.array_equal(file["/shots/outcome"], np.concatenate([runs.outcomes(n) for n in range(9)]))
         assert file["/result/status"][()] == b"converged"
         assert file["/result/eigenphases"].attrs["units"] == file["/circuits/pulses"].attrs["angle_units"] == "rad"

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 
-from jqa_core.records import Estimate
+from jqa_core.records import Estimate, Fit
 from jqa_drivers.mock import MockQudit
 from jqa_lab import open_session, resume
 from jqa_lab.running.verifying import Disagreement, verify
@@ -66,7 +66,7 @@ def test_a_sample_shows_what_it_showed_and_is_left_as_it_is(name):
 
 
 @pytest.mark.parametrize("name", BENCHES)
-def test_format_1_resumes_as_format_2_with_every_shot(name):
+def test_format_1_resumes_in_the_present_format_with_every_shot(name):
     before = outcomes(sample(name))
     device = MockQudit(**{"dimension": 3, "seed": 5, "unknown": {"haar": 3}} | BENCHES[name])
     assert resume(PATH, device, target_tau=0.015).status == "converged"
@@ -76,7 +76,7 @@ def test_format_1_resumes_as_format_2_with_every_shot(name):
     first, *_, last = (record for record in session.records(circuits=False) if isinstance(record, Estimate))
     assert first.estimator == "jacobi-1" != last.estimator
     with h5py.File(PATH) as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
 
 
 def test_a_fitted_run_of_format_2_resumes():
@@ -84,6 +84,28 @@ def test_a_fitted_run_of_format_2_resumes():
     device = MockQudit(dimension=3, seed=2, unknown={"haar": 3}, preset="barium")
     assert resume(PATH, device, target_tau=0.002).status == "converged"
     assert np.array_equal(outcomes(open_session(PATH))[: len(before)], before)
+
+
+def test_a_fit_of_format_2_does_not_know_its_noise_and_is_the_same_after_a_resume():
+    before = sample("fitted.h5").state().fit
+    with runs.Recorder(PATH, resume=True) as recorder:
+        recorder.begin(runs.start(3), {})
+    *_, after = (record for record in open_session(PATH).records() if isinstance(record, Fit))
+    for fit in (before, after):
+        assert np.isnan([fit.infidelity, fit.infidelity_error, fit.floor, *fit.escapes, *fit.escape_errors]).all()
+        assert (fit.noise, fit.noise_model, fit.counts_floor, fit.first_shot) == ((), "", False, 0)
+    assert (after.estimator, after.findings, after.tau) == ("bench-fit-1", before.findings, before.tau)
+    assert is_whole(PATH)
+
+
+@pytest.mark.parametrize(
+    ("keys", "asks_more"),
+    [({}, False), ({"tau_of": "whole"}, False), ({"tau_of": "unitary_part"}, True), ({"infidelity_error": 0.1}, True)],
+)
+def test_a_key_that_is_newer_than_a_session_asks_for_more_only_if_it_changes(keys, asks_more):
+    shots = sample("fitted.h5").result.shots
+    device = MockQudit(dimension=3, seed=2, unknown={"haar": 3}, preset="barium")
+    assert (resume(PATH, device, **keys).shots > shots) == asks_more
 
 
 def test_format_1_verifies_whatever_becomes_of_the_algorithm(monkeypatch):

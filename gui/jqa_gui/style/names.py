@@ -37,6 +37,8 @@ WORDS = {
     "shots": "Shots per circuit",
     "eta": "Skip entries below",
     "vector_error": "Eigenvector error",
+    "tau_of": "τ of",
+    "infidelity_error": "Infidelity error",
     "phase_error_rad": "Eigenphase error (rad)",
     "evolution_time": "Evolution time t (any unit)",
     "start_from": "Start from session",

@@ -153,8 +153,7 @@ def decode_calibration(rows: Rows) -> Values:
 _PART_READERS: dict[str, Callable[[Rows], Any]] = {
     "labels": lambda rows: tuple(map(_value, rows)),
     "names": lambda rows: tuple(map(_value, rows)),
-    "findings": lambda rows: tuple(Finding._make(map(_value, row)) for row in rows),
-    "terms": lambda rows: tuple(Finding._make(map(_value, row)) for row in rows),
+    **dict.fromkeys(("findings", "terms", "noise"), lambda rows: tuple(Finding._make(map(_value, r)) for r in rows)),
     "checks": lambda rows: tuple(Check._make(map(_value, row)) for row in rows),
     "track": lambda rows: rows.copy().view("<f8").reshape(-1, len(rows.dtype.names or ())),
     "values": np.copy,
@@ -202,7 +201,7 @@ def _role(values: Rows, role: bytes) -> Values:
 def _cell(value: object, dtype: np.dtype[Any]) -> object:
     if isinstance(value, str):
         return value.encode(errors="replace")[: dtype.itemsize].decode(errors="ignore").encode()
-    return value
+    return math.nan if value is None else value
 
 
 def _value(cell: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jqa_core import records
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LIBVER = ("v110", "v110")
 
 OUTCOME = "shots/outcome"
@@ -44,6 +44,8 @@ NAME = "S64"
 FINDING = np.dtype(
     [("device", "<i2"), ("kind", "S32"), ("subject", NAME), ("value", "<f8"), ("error", "<f8"), ("unit", "S16")]
 )
+NOISE = np.dtype([(name, "S128" if name == "subject" else FINDING[name]) for name in FINDING.names or ()])
+"""The subject of a part of M's noise may list several kinds."""
 
 
 class Part(NamedTuple):
@@ -55,7 +57,7 @@ class Part(NamedTuple):
 
 PARTS: dict[type[records.Record], dict[str, Part]] = {
     records.Start: {"labels": Part("run/labels", np.dtype(NAME))},
-    records.Comparison: {"terms": Part("fit/terms", FINDING)},
+    records.Comparison: {"terms": Part("fit/terms", FINDING), "noise": Part("fit/budget", NOISE)},
     records.Prior: {
         "names": Part("prior/names", np.dtype(NAME)),
         "values": Part("prior/values", np.dtype("<f8")),
@@ -68,6 +70,7 @@ PARTS: dict[type[records.Record], dict[str, Part]] = {
         "names": Part("fit/names", np.dtype(NAME)),
         "values": Part("fit/values", np.dtype("<f8")),
         "covariance": Part("fit/covariance", np.dtype("<f8")),
+        "noise": Part("fit/noise", NOISE),
     },
 }
 
@@ -77,12 +80,22 @@ FORMAT_1_TABLES = (
 )  # fmt: skip
 """Every session has these. Any other table is optional: where it is absent, it counts as empty."""
 
-FORMAT_2_COLUMNS: dict[str, object] = {
-    "estimator": records.RELEASED_ESTIMATOR,
-    **dict.fromkeys(("pulses_between", "first_power", "power_rows", "first_calibration", "calibration_count"), 0),
-    **dict.fromkeys(("labels_first", "labels_count"), 0),
+ADDED_COLUMNS: dict[int, dict[str, object]] = {
+    2: {
+        "estimator": records.RELEASED_ESTIMATOR,
+        **dict.fromkeys(("pulses_between", "first_power", "power_rows", "first_calibration", "calibration_count"), 0),
+        **dict.fromkeys(("labels_first", "labels_count"), 0),
+    },
+    3: {
+        **dict.fromkeys(("infidelity", "infidelity_error", "escapes", "escape_errors", "floor", "floor_error"), np.nan),
+        **dict.fromkeys(("noise_first", "noise_count", "first_shot"), 0),
+        "noise_model": "",
+        "counts_floor": False,
+    },
 }
-"""The columns that format 2 added to those tables, and what each is for a row of format 1."""
+"""The columns that each format added to the tables of the one before, and what each is for an older row."""
+FORMAT_3_WIDENED = ("run/fits", "run/comparisons")
+"""Format 3 added columns to these tables only. That of the circuits has always had a `first_shot`."""
 
 UNITS = {
     "time": "s since 1970-01-01 UTC",
@@ -111,7 +124,9 @@ class Provenance(NamedTuple):
 def tables(d: int, version: int = FORMAT_VERSION) -> Mapping[str, np.dtype[Any]]:
     """Every table that grows during a run, with its row type."""
     if version == 1:
-        return {name: _without(tables(d)[name], FORMAT_2_COLUMNS) for name in FORMAT_1_TABLES}
+        return {name: _without(tables(d, 2)[name], ADDED_COLUMNS[2]) for name in FORMAT_1_TABLES}
+    if version == 2:
+        return {**tables(d), **{name: _without(tables(d)[name], ADDED_COLUMNS[3]) for name in FORMAT_3_WIDENED}}
     stamp = [("serial", "<i8"), ("time", "<f8"), ("shots", "<i8")]
     sweep, group, first_group = ("sweep", "<i4"), ("group", "<i8"), ("first_group", "<i8")
     pair = [("p", "i1"), ("q", "i1")]
@@ -190,6 +205,12 @@ def tables(d: int, version: int = FORMAT_VERSION) -> Mapping[str, np.dtype[Any]]
             ("vector_errors", "<f8", (d,)),
             ("entries", "<f8", (d, d)),
             *reals("tau", "tau_error", "tau_bound", "decay", "decay_error", "widening", "forecast_shots"),
+            *reals("infidelity", "infidelity_error", "floor", "floor_error"),
+            ("counts_floor", "?"),
+            ("noise_model", "S16"),
+            ("escapes", "<f8", (d,)),
+            ("escape_errors", "<f8", (d,)),
+            ("first_shot", "<i8"),
         ],
         records.Comparison: [
             *reals("fidelity", "fidelity_error", "process_fidelity", "process_fidelity_error"),

@@ -69,8 +69,9 @@ class Stored:
         if dtype == rows.dtype:
             return rows
         wider = np.empty(len(rows), dtype)
+        added = {column: value for columns in layout.ADDED_COLUMNS.values() for column, value in columns.items()}
         for column in dtype.names or ():
-            wider[column] = layout.FORMAT_2_COLUMNS[column] if column in layout.FORMAT_2_COLUMNS else rows[column]
+            wider[column] = rows[column] if column in (rows.dtype.names or ()) else added[column]
         return wider
 
     @property
