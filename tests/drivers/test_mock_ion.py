@@ -53,11 +53,11 @@ def one_shot(device, circuit, noise, laser_hz=0.0, microgauss=0.0):
         hz = drawn.detunings_hz + laser_hz * np.array([0, 1, 1, 1]) + field * SHIFTS
         phases = 2 * np.pi * hz * length + pi_pulses * drawn.light_shifts[p, q]
         angle *= drawn.gains[p, q] * max(1 - 1e-6 * noise.get("rise_time_us", 0) / length, 0)
-        state = expm(1j * (angle * generator(p, q, axis) - np.diag(phases))) @ state
-        state[[p, q]] *= np.sqrt((1 - noise.get("leakage", 0)) ** pi_pulses)
         beside = max(p, q) % (D - 1) + 1
         stray = generator(0, beside, axis) if p == 0 else generator(beside, 0, axis)
-        state = expm(1j * noise.get("crosstalk", 0) * angle * stray) @ state
+        turning = angle * (generator(p, q, axis) + noise.get("crosstalk", 0) * stray)
+        state = expm(1j * (turning - np.diag(phases))) @ state
+        state[[p, q]] *= np.sqrt((1 - noise.get("leakage", 0)) ** pi_pulses)
         now += length
     populations = np.abs(state) ** 2
     populations[-1] += 1 - populations.sum()
