@@ -9,17 +9,20 @@ from typing import Any
 
 from jqa_core.errors import InputError
 from jqa_core.files.text import shortened
-from jqa_drivers.device import QuditDevice
+from jqa_drivers.device import FOUR_METHODS, QuditDevice, lacked_methods
 
 _CONTRACT = ("dimension", "probabilities", *(name for name in vars(QuditDevice) if not name.startswith("_")))
-_NEVER_IGNORED = {"dimension", "probabilities", "safe_state", *QuditDevice.__abstractmethods__}
+_NEVER_IGNORED = {"dimension", "probabilities", "safe_state", *FOUR_METHODS}
 """If one of these has the wrong form, the user gets an error. Any other member is replaced by its default."""
 
 
 def require_methods(driver: object) -> None:
-    """Refuse a device, or a class of devices, that lacks one of the four required methods."""
-    if missing := sorted(name for name in QuditDevice.__abstractmethods__ if not callable(getattr(driver, name, None))):
-        raise InputError(f"{shortened(driver)} is not a QuditDevice: it lacks {', '.join(missing)}.")
+    """Refuse a device, or a class of devices, that has neither the four methods nor a `run` of its own."""
+    if (missing := lacked_methods(driver)) and not _has_own_run(driver):
+        raise InputError(
+            f"{shortened(driver)} is not a QuditDevice: it lacks {', '.join(missing)}. "
+            "Write the four methods, or else run(circuits)."
+        )
 
 
 def as_device(driver: object) -> QuditDevice:
@@ -50,6 +53,15 @@ def as_device(driver: object) -> QuditDevice:
 def original(device: object) -> object:
     """The object that the user gave, if `device` is a wrapper around it."""
     return getattr(device, "__wrapped__", device)
+
+
+def _has_own_run(driver: object) -> bool:
+    run = getattr(driver, "run", None)
+    if not callable(run) or getattr(run, "__func__", run) is QuditDevice.run:
+        return False
+    if isinstance(driver, type):  # an instance is checked again, and more closely
+        return issubclass(driver, QuditDevice) or _plays_circuits(driver, run)
+    return _is_meant_for_us(driver, "run")
 
 
 def _is_meant_for_us(driver: object, name: str) -> bool:

@@ -5,16 +5,16 @@ The readings are compared with the correct rotations and with each common mistak
 
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import combinations, product
+from itertools import combinations, islice, product
 
 import numpy as np
 
 from jqa_core.arrays import Flags, Reals
-from jqa_core.circuit import AXES, LOST, UNWATCHED, Pair, Pulse, Readings, unitary_of
+from jqa_core.circuit import AXES, LOST, UNWATCHED, Circuit, Pair, Pulse, Readings, unitary_of
 from jqa_core.counting import counts_of
 from jqa_core.errors import DeviceError
 from jqa_drivers.adoption import as_device
-from jqa_drivers.device import QuditDevice
+from jqa_drivers.device import QuditDevice, lacked_methods
 from jqa_drivers.inspection import checked_outcomes, checked_readings, traits_of
 from jqa_drivers.interleaving import check_interleaving
 
@@ -163,6 +163,9 @@ def _trials(lines: Sequence[Pair], loop: tuple[int, int, int] | None) -> Iterato
 
 def _measure(device: QuditDevice, trial: Trial, shots: int, *, through_unknown: bool = False) -> Reals:
     """How often each outcome came; the last two entries are -2 and -1."""
+    if lacked_methods(device):
+        pulses, levels = tuple(Pulse.of(*call) for call in trial[1]), tuple(range(device.dimension))
+        return _played(device, Circuit(trial[0], pulses, int(through_unknown), (), levels, shots))
     device.prepare(trial[0])
     for call in trial[1]:
         device.rotate(*call)
@@ -175,6 +178,20 @@ def _measure(device: QuditDevice, trial: Trial, shots: int, *, through_unknown: 
         raise DeviceError(f"{type(device).__name__}: measure_B({shots}) returned only {len(outcomes)} outcomes.")
     kinds = device.dimension + 2
     return np.bincount(outcomes % kinds, minlength=kinds) / len(outcomes)
+
+
+def _played(device: QuditDevice, circuit: Circuit) -> Reals:
+    """The same, from a driver that has only `run`."""
+    name, returned = type(device).__name__, list(islice(device.run([circuit]), 2))
+    if len(returned) != 1:
+        raise DeviceError(f"{name}: run must give one Readings per circuit, but gave {'more' if returned else 'none'}.")
+    readings, fault = checked_readings(returned[0], device)
+    if fault:
+        raise DeviceError(f"{name}: {fault}")
+    if readings.taken < circuit.shots:
+        raise DeviceError(f"{name}: run returned only {readings.taken} of a circuit's {circuit.shots} shots.")
+    counts = counts_of(readings, device.dimension).clip(0)
+    return np.asarray(counts / max(counts.sum(), 1e-300))
 
 
 def _shares(device: QuditDevice, shots: int) -> Reals:

@@ -7,12 +7,26 @@ from typing import Any
 from jqa_core.arrays import Integers, Reals
 from jqa_core.circuit import Circuit, Pair, Pulse, Readings
 
+FOUR_METHODS = ("prepare", "rotate", "apply_unknown", "measure_B")
+
+
+class _Waived:
+    """Stands for an abstract method that a class may go without. It is None, unless another base class supplies it."""
+
+    def __init__(self, owner: type, name: str) -> None:
+        self._owner: Any = owner
+        self._name = name
+
+    def __get__(self, instance: object, kind: type) -> object:
+        inherited = getattr(super(self._owner, kind if instance is None else instance), self._name)
+        return None if getattr(inherited, "__isabstractmethod__", False) else inherited
+
 
 class QuditDevice(ABC):
     """One qudit with an unknown unitary M on it.
 
     `dimension` and the four abstract methods make a complete driver. Everything else has a default.
-    A run calls its device from one thread.
+    A driver with its own `run` needs none of the four. A run calls its device from one thread.
     """
 
     dimension: int
@@ -47,6 +61,12 @@ class QuditDevice(ABC):
     """Lab time to change from one circuit to the next."""
     max_batch: int = 1
     """The most circuits that `run` is given at once."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in FOUR_METHODS if cls.run is not QuditDevice.run else ():
+            if getattr(cls, name) is getattr(QuditDevice, name):
+                setattr(cls, name, _Waived(cls, name))
 
     @abstractmethod
     def prepare(self, j: int) -> None:
@@ -98,6 +118,11 @@ class QuditDevice(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Disconnect from the instruments. It is called only on devices that jqa-lab made from a configuration."""
+
+
+def lacked_methods(driver: object) -> list[str]:
+    """Those of the four methods that a device, or a class of devices, does not have."""
+    return sorted(name for name in FOUR_METHODS if not callable(getattr(driver, name, None)))
 
 
 def load(device: QuditDevice, circuit: Circuit) -> None:
