@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.stats import unitary_group
 
+from jqa_core.jacobi import turned
 from jqa_core.records import EXACT_SHOTS, Acquisition, Request
 from jqa_drivers import Circuit
 from jqa_lab.algorithm.search import PROBE_ANGLES, Sinusoid
 from jqa_lab.algorithm.spectrum import ANALYSIS_PHASES, PLUS, fringes
-from jqa_sessions.state import turned
 from tests.qudits import rotation, true_tau
 
 D = 4

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from benchmarks.baselines.ledger import Ledger
 from jqa_core.arrays import Complexes
-from jqa_sessions.state import turned
+from jqa_core.jacobi import turned
 
 
 def literal_sweeps(ledger: Ledger, shots: int) -> Iterator[Complexes]:

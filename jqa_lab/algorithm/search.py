@@ -10,12 +10,12 @@ import numpy as np
 
 from jqa_core.arrays import Reals
 from jqa_core.circuit import Pair
+from jqa_core.jacobi import turned
 from jqa_core.plan import Plan, measure
 from jqa_core.records import Acquisition, Request, Step, Tau
 from jqa_core.sinusoid import PROBE_ANGLES
 from jqa_lab.algorithm.context import Context, Label, Overlaps
 from jqa_lab.algorithm.effort import ZERO_SHARE
-from jqa_sessions.state import turned
 
 FLAT_CHI2 = 3.0
 """Below this χ², on two degrees of freedom, the three points show no curve. Turning would only add noise."""

@@ -22,6 +22,7 @@ from jqa_core.records import Acquisition, Notice, Request, Spectrum
 from jqa_core.unitaries import wrap
 from jqa_lab.algorithm.context import Context, Label, Overlaps
 from jqa_lab.algorithm.effort import WITNESSES
+from jqa_lab.algorithm.stopping import within_reach
 from jqa_lab.inference.errors import errors_and_clusters
 from jqa_sessions.state import RunState
 
@@ -175,7 +176,7 @@ def _coherent_tau(state: RunState) -> float:
     is_whole = state.block_gain or len(state.moves) >= state.dimension * (state.dimension - 1) // 2
     if state.sweep is None or not is_whole:
         return tau
-    return min(tau, state.within_reach)
+    return min(tau, within_reach(state))
 
 
 def _entries_left(state: RunState) -> Reals:

@@ -1,8 +1,9 @@
 """The stopping rule: converged, on a plateau, stalled, or out of budget."""
 
-from jqa_core.records import Step, Stop, Tau
+from jqa_core.records import Skip, Step, Stop, Tau
 from jqa_lab.algorithm.context import Context
 from jqa_lab.algorithm.effort import FINEST_AIM, NEAR_THE_AIM
+from jqa_sessions.state import RunState
 from jqa_sessions.summary import with_error
 
 STALL_TAU = 0.5
@@ -54,6 +55,14 @@ def has_stalled(context: Context) -> bool:
     return not state.stalls and _is_stagnant(context, STALLED) and state.trend[-1][1].tau > STALL_TAU
 
 
+def within_reach(state: RunState) -> float:
+    """How much of τ the latest sweep found, or could have missed, that rotations can remove."""
+    found = sum(move.gain + move.doubt for move in state.moves if isinstance(move, Step))
+    found += state.block_gain + (state.sweep.goal if state.sweep and state.block_gain else 0.0)
+    skipped = sum(isinstance(move, Skip) for move in state.moves)
+    return found + (2 * state.sweep.eta**2 * skipped if state.sweep else 0.0)
+
+
 def _is_stagnant(context: Context, ratio: float) -> bool:
     """The last sweep neither lowered τ nor found anything to gain."""
     trend = context.state.trend
@@ -80,7 +89,7 @@ def _is_on_a_plateau(context: Context) -> bool:
     if context.effort.is_adaptive:
         # Close eigenvalues hide their entries in shot noise. That is no floor, so little of τ may be within reach.
         is_resolved = goal <= now.tau / 5 and (
-            context.state.within_reach < now.tau / 3 or goal <= context.effort.aim / FINEST_AIM
+            within_reach(context.state) < now.tau / 3 or goal <= context.effort.aim / FINEST_AIM
         )
         return max(goal, trend[-2][0]) <= NEAR_THE_AIM * context.effort.aim and is_resolved
     return len(trend) > 2 and now.tau > LEVELLED_OFF * trend[-3][1].tau

@@ -9,8 +9,9 @@ from collections import defaultdict
 import numpy as np
 
 from jqa_core.arrays import Complexes, Reals
-from jqa_core.circuit import AXES, Pair, Pulse
+from jqa_core.circuit import Pair
 from jqa_core.counting import FEWEST_REPEATS
+from jqa_core.jacobi import carry_through_block, carry_through_step, gain_of_block, turned
 from jqa_core.records import (
     Acquisition,
     Comparison,
@@ -29,20 +30,12 @@ from jqa_core.records import (
     Tau,
     Turn,
 )
-from jqa_core.unitaries import off_diagonal
 
 WITNESS = "witness"
 BLOCK = "block"
 NEWEST_SHARE = 0.1
 """Of one circuit in the running mean of what a reading is worth. Its own estimate is rough."""
 CALIBRATION = "calibration"
-
-
-def turned(frame: Complexes, pair: Pair, axis: str, angle: float) -> Complexes:
-    """The frame in which the present M becomes exp(+i angle g) M exp(-i angle g)."""
-    adjoint = frame.conj().T
-    Pulse(*pair, AXES[axis], angle).turn(adjoint)
-    return adjoint.conj().T
 
 
 class RunState:
@@ -114,14 +107,6 @@ class RunState:
     def sweeps(self) -> int:
         """Sweeps completed."""
         return 0 if self.sweep is None else self.sweep.sweep - self.sweep_is_open
-
-    @property
-    def within_reach(self) -> float:
-        """How much of τ the latest sweep found, or could have missed, that rotations can remove."""
-        found = sum(move.gain + move.doubt for move in self.moves if isinstance(move, Step))
-        found += self.block_gain + (self.sweep.goal if self.sweep and self.block_gain else 0.0)
-        skipped = sum(isinstance(move, Skip) for move in self.moves)
-        return found + (2 * self.sweep.eta**2 * skipped if self.sweep else 0.0)
 
     def add(self, record: Record) -> None:
         if not isinstance(record, Start):
@@ -195,16 +180,7 @@ class RunState:
         self.pivots += step.axis == "I"
         pair_gains = self.pair_gains[p, q]
         pair_gains[step.sweep] = pair_gains.get(step.sweep, 0.0) + step.gain + step.doubt
-        if step.angle:
-            # Without phases, the best guess is that the two rows, and the two columns, mix incoherently.
-            share = math.sin(step.angle) ** 2
-            for table in (self.magnitudes, self.magnitudes.T, self.magnitude_errors, self.magnitude_errors.T):
-                moved = share * (table[q] - table[p])
-                table[p] += moved
-                table[q] -= moved
-        left = max(step.costs[0] - step.gain, step.doubt) / 2
-        self.magnitudes[p, q] = self.magnitudes[q, p] = left
-        self.magnitude_errors[p, q] = self.magnitude_errors[q, p] = step.cost_errors[0] / 2
+        carry_through_step(self.magnitudes, self.magnitude_errors, step)
 
     def _turned(self, turn: Turn) -> None:
         before = self.frame
@@ -217,16 +193,9 @@ class RunState:
         self.pivots += 1
         if turn.levels.all():
             self.whole_estimate = turn
-        old, new = before[:, turn.levels], turn.frame[:, turn.levels]
-        left = new.conj().T @ turn.estimate @ new
-        self.block_gain += off_diagonal(old.conj().T @ turn.estimate @ old) - off_diagonal(left)
-        shares, inside = np.abs(old.conj().T @ new) ** 2, np.ix_(turn.levels, turn.levels)
-        for table in (self.magnitudes, self.magnitudes.T, self.magnitude_errors, self.magnitude_errors.T):
-            table[turn.levels] = shares.T @ table[turn.levels]
-        # The estimate is as diagonal as it can be, so what is left in M is mostly the estimate's noise.
+        self.block_gain += gain_of_block(before, turn)
         noise = turn.tau if turn.levels.all() or self.sweep is None else self.sweep.goal
-        self.magnitude_errors[inside] = noise = noise / (self.dimension * (self.dimension - 1))
-        self.magnitudes[inside] = np.clip(np.abs(left) ** 2, noise, 1.0)
+        carry_through_block(self.magnitudes, self.magnitude_errors, before, turn, noise)
 
     def _moved(self, move: Step | Turn, frame: Complexes) -> None:
         self.moves.append(move)
