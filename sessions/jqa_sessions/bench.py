@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from jqa_core.records import FIELD, Check, Finding
+from jqa_sessions.answer import Answer
 from jqa_sessions.display import Table
-from jqa_sessions.result import Result
 from jqa_sessions.rounding import with_error
 
 SEEN = 3.0
@@ -45,7 +45,7 @@ def findings(bench: dict[str, Any]) -> list[Finding]:
     return [decay, *(Finding(**found) for found in bench["findings"])]
 
 
-def sentences(result: Result) -> list[str]:
+def sentences(result: Answer) -> list[str]:
     """The errors of the bench that stand out from the noise, the clearest first."""
     if result.bench is None:
         return []
@@ -87,7 +87,7 @@ def check_table(bench: dict[str, Any]) -> Table:
     return Table(["Circuits", "χ²", "Degrees of freedom", "Verdict"], rows, [footnote])
 
 
-def _hidden_floor(result: Result) -> float:
+def _hidden_floor(result: Answer) -> float:
     """The most that M's decay could add to τ. Zero if τ counts the decay already."""
     if result.bench is None or result.tau is None or result.eigenvectors is None:
         return 0.0

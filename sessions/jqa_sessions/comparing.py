@@ -36,7 +36,7 @@ class GateComparison(Printable, Comparison):
 
     def plot(self) -> "Figure":
         """The real and imaginary parts of the error generator."""
-        from jqa_sessions.report.generator import generator_maps
+        from jqa_sessions.figures import generator_maps  # matplotlib is slow to import
 
         return shown(generator_maps(self))
 

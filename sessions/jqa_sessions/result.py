@@ -1,71 +1,30 @@
 """The answer of a run, as far as it has been measured."""
 
 from collections import Counter
-from dataclasses import dataclass, field, fields
-from pathlib import Path
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jqa_core.arrays import Complexes, Integers, Reals
+from jqa_core.arrays import Integers, Reals
 from jqa_core.fidelity import counted_fidelity, eigenphase_deviations
-from jqa_core.records import Comparison, Fit, Status, Tau
+from jqa_core.records import Comparison, Fit, Tau
 from jqa_sessions import comparing
+from jqa_sessions.answer import Answer
 from jqa_sessions.display import Printable, Sheet, shown
 from jqa_sessions.state import RunState
+from jqa_sessions.summary import result_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ENERGY_CAVEAT = "Each energy is -phase/t. The energies are known only up to a common shift, and modulo 2π/t."
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Printable):
+class Result(Printable, Answer):
     """The answer of a run. What an interrupted run has not measured is None.
 
     The eigenvectors of an interrupted run are those of its last fit, or else of the last frame whose τ was measured.
     """
-
-    status: Status
-    """`converged` means that τ is below the target at 95 % confidence."""
-    shots: int
-    sweeps: int
-    message: str = ""
-    """Why the run ended."""
-    eigenvectors: Complexes | None = None
-    """Column j is eigenvector j."""
-    tau: float | None = None
-    """The τ that the fit expects. With `bench_model: none` it is counted, and noise can take it below zero."""
-    tau_error: float | None = None
-    noise_floor: float | None = None
-    """The plateau of τ, if the run ended on one."""
-    eigenphases: Reals | None = None
-    """The phase of column j minus that of column 0, in (-π, π]."""
-    eigenphase_errors: Reals | None = None
-    degenerate: list[list[int]] = field(default_factory=list)
-    """Sets of columns whose eigenphases are equal within error. Any basis of their span is as good."""
-    energies: Reals | None = None
-    """-eigenphases / t, where the evolution time is known."""
-    energy_errors: Reals | None = None
-    fidelity: float | None = None
-    """|tr(E† M)|² / d² for the expected gate E, and the unitary part of M."""
-    fidelity_error: float | None = None
-    eigenphase_deviations: Reals | None = None
-    """Each eigenphase minus that of the expected gate's matching eigenvector."""
-    warnings: list[str] = field(default_factory=list)
-    eigenvector_errors: Reals | None = None
-    """For each column, the root of the expected 1 − |⟨found|true⟩|². Near 1 where it is undetermined."""
-    unitary: Complexes | None = None
-    """The fitted M, up to a phase."""
-    bench: dict[str, Any] | None = None
-    """What the fit found out about the bench, with errors."""
-    labels: list[str] | None = None
-    """The lab's own name for each level, if the driver gives them."""
-    comparison: Comparison | None = None
-    """For a fitted run with an expected gate: the error generator, and the fidelity with decoherence counted."""
-    session: Path | None = None
-    """The absolute path of the session file."""
 
     def values(self) -> dict[str, Any]:
         """The fields by name, without the path of the session."""
@@ -77,13 +36,11 @@ class Result(Printable):
 
     def plot(self) -> "Figure":
         """The eigenphases on the unit circle."""
-        from jqa_sessions.report.figures import eigenphase_circle
+        from jqa_sessions.figures import eigenphase_circle  # matplotlib is slow to import
 
         return shown(eigenphase_circle(self.eigenphases, self.eigenphase_errors), "The eigenphases were not measured")
 
     def sheet(self) -> Sheet:
-        from jqa_sessions.summary import result_sheet
-
         return result_sheet(self)
 
 

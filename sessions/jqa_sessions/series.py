@@ -190,9 +190,10 @@ class Series(display.Printable):
 
     def plot(self) -> "Figure":
         """The eigenphases against the knob."""
-        from jqa_sessions.report.series import curves
+        from jqa_sessions.figures import eigenphase_curves  # matplotlib is slow to import
 
-        return display.shown(curves(self))
+        names = [] if self.is_numeric else [value_text(point.value) for point in self.points]
+        return display.shown(eigenphase_curves(self.key, self.knob, self.eigenphases, self.eigenphase_errors, names))
 
     def sheet(self) -> display.Sheet:
         tables = [self.table(), *filter(None, [self.energy_table()])]

@@ -72,9 +72,16 @@ class Session(Printable):
 
     def plot(self) -> "Figure":
         """τ against sweeps and against shots."""
-        from jqa_sessions.report.page import convergence
+        return shown(self.tau_figure(), "τ was not measured")
 
-        return shown(convergence(self), "τ was not measured")
+    def tau_figure(self) -> "Figure | None":
+        """The figure of `plot`, or None if τ was not measured."""
+        from jqa_sessions.figures import tau_curve  # matplotlib is slow to import
+
+        state = self.state()
+        assert state.start
+        measurements = [record for record in self.records(circuits=False) if isinstance(record, Tau | Fit)]
+        return tau_curve(measurements, state.start.target_tau, result_of(state).noise_floor)
 
     @property
     def is_running(self) -> bool:

@@ -5,11 +5,12 @@ import math
 from jqa_core.arrays import Complexes, Reals
 from jqa_core.records import Status
 from jqa_sessions import bench, comparing
+from jqa_sessions.answer import Answer
 from jqa_sessions.display import Sheet
 from jqa_sessions.display import Table as Table
-from jqa_sessions.result import ENERGY_CAVEAT, Result
 from jqa_sessions.rounding import with_error as with_error
 
+ENERGY_CAVEAT = "Each energy is -phase/t. The energies are known only up to a common shift, and modulo 2π/t."
 VERDICTS: dict[Status, str] = {
     "converged": "Converged: τ is below the target, at 95 % confidence.",
     "noise_floor": "Stopped at the noise floor: τ no longer falls, and was not shown to be below the target.",
@@ -21,7 +22,7 @@ VERDICTS: dict[Status, str] = {
 """Each status in plain words. `Result.message` gives the particulars."""
 
 
-def result_sheet(result: Result, notes: str = "") -> Sheet:
+def result_sheet(result: Answer, notes: str = "") -> Sheet:
     terms = comparing.terms_table(result.comparison, result.labels) if result.comparison else None
     tables = filter(None, [eigenphase_table(result), eigenvector_table(result), terms])
     footer = {"Notes": notes, "Session": str(result.session or "")}
@@ -31,7 +32,7 @@ def result_sheet(result: Result, notes: str = "") -> Sheet:
     return Sheet(verdict(result), result_figures(result), list(tables), result.warnings, footer)
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Answer) -> str:
     """How the run ended, in a sentence or two."""
     return (
         f"{result.status.replace('_', ' ').capitalize()}. {result.message}"
@@ -40,7 +41,7 @@ def verdict(result: Result) -> str:
     )
 
 
-def result_figures(result: Result) -> dict[str, str]:
+def result_figures(result: Answer) -> dict[str, str]:
     """Labels and values of the result's single numbers."""
     figures = {"τ": "not measured" if result.tau is None else with_error(result.tau, result.tau_error or 0.0)}
     if result.bench is not None and (counted := result.bench["counted_tau"]) is not None:
@@ -54,7 +55,7 @@ def result_figures(result: Result) -> dict[str, str]:
     return figures | {"Sweeps": str(result.sweeps), "Shots": f"{result.shots:,}"}
 
 
-def eigenphase_table(result: Result) -> Table | None:
+def eigenphase_table(result: Answer) -> Table | None:
     """One row an eigenvector, or None if the spectrum was not measured."""
     phases, errors = result.eigenphases, result.eigenphase_errors
     if phases is None or errors is None:
@@ -77,7 +78,7 @@ def eigenphase_table(result: Result) -> Table | None:
     return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], footnotes)
 
 
-def eigenvector_table(result: Result) -> Table | None:
+def eigenvector_table(result: Answer) -> Table | None:
     """One column an eigenvector, or None if τ was never measured."""
     if result.eigenvectors is None:
         return None
@@ -94,7 +95,7 @@ def eigenvector_table(result: Result) -> Table | None:
     return Table(headings, rows, footnotes, too_wide)
 
 
-def unitary_table(result: Result) -> Table | None:
+def unitary_table(result: Answer) -> Table | None:
     """The fitted M, or None if there was no fit."""
     if result.unitary is None:
         return None

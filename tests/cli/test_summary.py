@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from jqa_core.records import Status
 from jqa_sessions import summary
-from jqa_sessions.result import ENERGY_CAVEAT, Result
+from jqa_sessions.result import Result
+from jqa_sessions.summary import ENERGY_CAVEAT
 
 
 @pytest.mark.parametrize(

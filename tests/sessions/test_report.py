@@ -6,9 +6,9 @@ import pytest
 
 from jqa_core.records import Check, Finding, Tau
 from jqa_lab import diagonalize
-from jqa_sessions import bench
+from jqa_sessions import bench, figures
 from jqa_sessions.origin import Origin
-from jqa_sessions.report import figures, write_report
+from jqa_sessions.report import write_report
 from jqa_sessions.result import Result
 from jqa_sessions.session import Session
 from jqa_sessions.summary import with_error

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jqa_drivers.calibration_file import Fit
-from jqa_sessions.report.figures import BLUE, INK, VERMILION
+from jqa_sessions.figures import BLUE, INK, VERMILION
 
 _MAX_LABEL = 70
 

@@ -12,8 +12,8 @@ from jqa_gui.views.circle import PhaseCircle
 from jqa_gui.views.key import Symbol
 from jqa_gui.views.table import FigureTable
 from jqa_gui.views.view import View
-from jqa_sessions.result import ENERGY_CAVEAT, Result
-from jqa_sessions.summary import Table, eigenphase_table
+from jqa_sessions.result import Result
+from jqa_sessions.summary import ENERGY_CAVEAT, Table, eigenphase_table
 
 COPIED = {
     "eigenphase_rad": "eigenphases",

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import h5py
 
+from jqa_sessions.answer import Answer
 from jqa_sessions.hdf5 import layout
 
 
@@ -33,10 +34,7 @@ def copy_additions(source: h5py.Group, target: h5py.Group) -> None:
 
 
 def _is_part_of_result(path: str) -> bool:
-    # Imported here, since every run starts a writing process and only a resume gets this far.
-    from jqa_sessions.result import Result
-
-    return any(path == f"/{layout.RESULT}/{entry.name}" for entry in fields(Result))
+    return any(path == f"/{layout.RESULT}/{entry.name}" for entry in fields(Answer))
 
 
 def copy_permissions(source: Path, target: Path) -> int:

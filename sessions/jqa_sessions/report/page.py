@@ -8,17 +8,14 @@ from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from jqa_core.errors import InputError
-from jqa_core.records import Comparison, Fit, Start, Tau
-from jqa_sessions import bench, comparing, summary
+from jqa_core.records import Comparison, Start, Tau
+from jqa_sessions import bench, comparing, figures, summary
 from jqa_sessions.comparing import GateComparison
 from jqa_sessions.destination import new_file
 from jqa_sessions.origin import SIMULATED, Origin
 from jqa_sessions.progress import STAGES
-from jqa_sessions.report import figures
-from jqa_sessions.report.generator import generator_maps
 from jqa_sessions.result import Result, result_of
 from jqa_sessions.session import Session
 from jqa_sessions.state import RunState
@@ -55,13 +52,6 @@ def colophon(source: str) -> str:
     return f"Written by jqa-lab {version('jqa-lab')} on {_moment(time.time())}, from {source}."
 
 
-def convergence(session: Session) -> Figure | None:
-    state = session.state()
-    assert state.start
-    measurements = [record for record in session.records(circuits=False) if isinstance(record, Tau | Fit)]
-    return figures.tau_curve(measurements, state.start.target_tau, result_of(state).noise_floor)
-
-
 def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
     state, origin = RunState(session.dimension), Origin.of(session)
     starts: list[Start] = []
@@ -75,8 +65,8 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
     result, target = result_of(state), starts[-1].target_tau
     comparison = later or result.comparison
     pictures = {
-        "generator": comparison and generator_maps(comparison),
-        "tau": convergence(session),
+        "generator": comparison and figures.generator_maps(comparison),
+        "tau": session.tau_figure(),
         "circle": figures.eigenphase_circle(result.eigenphases, result.eigenphase_errors),
         "vectors": figures.eigenvector_maps(result.eigenvectors, result.labels),
         "track": figures.wandering(state.fit.track) if state.fit else None,

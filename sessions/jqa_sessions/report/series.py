@@ -7,19 +7,13 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-from matplotlib.figure import Figure
-
 from jqa_core.errors import InputError
+from jqa_sessions import figures
 from jqa_sessions.destination import new_file
 from jqa_sessions.export.text import spreadsheet_cell
 from jqa_sessions.origin import SIMULATED, any_simulated
-from jqa_sessions.report import figures
 from jqa_sessions.report.page import colophon, render, require_html_name
 from jqa_sessions.series import PLOT, REPORT, TABLE, Series, value_text
-
-MARKERS = "osD^v<>"
-NAMED_IN_THE_LEGEND = 12
 
 _log = logging.getLogger(__name__)
 
@@ -52,28 +46,8 @@ def write_series_table(series: Series, path: Path) -> None:
         scratch.write_bytes(_csv(series))
 
 
-def curves(series: Series) -> Figure:
-    figure = Figure((7.2, 4.2), layout="constrained")
-    axes = figure.add_subplot(ylabel="Eigenphase, measured from vector 0 (rad)")
-    axes.set_xlabel(series.key, parse_math=False)
-    knob, phases, errors = series.knob, series.eigenphases, series.eigenphase_errors
-    for j in range(phases.shape[1]):
-        marker = MARKERS[j % len(MARKERS)]
-        axes.errorbar(knob, phases[:, j], errors[:, j], marker=marker, ms=4, capsize=3, lw=1, label=f"Vector {j}")
-    for n, place in enumerate(knob[~np.isfinite(phases).any(axis=1)]):
-        axes.axvline(place, color=figures.GREY, linestyle=":", label=None if n else "Not measured")
-    if not series.is_numeric:
-        names = [value_text(point.value)[:24] for point in series.points]
-        axes.set_xticks(knob, names, rotation=30, ha="right", parse_math=False)
-    axes.grid(alpha=0.25)
-    axes.spines[["top", "right"]].set_visible(False)
-    if phases.shape[1] <= NAMED_IN_THE_LEGEND:
-        figure.legend(loc="outside right upper", frameon=False)
-    return figure
-
-
 def _png(series: Series) -> bytes:
-    curves(series).savefig(picture := io.BytesIO(), format="png", dpi=150)
+    series.plot().savefig(picture := io.BytesIO(), format="png", dpi=150)
     return picture.getvalue()
 
 
@@ -105,7 +79,7 @@ def _html(series: Series) -> bytes:
         "name": name,
         "series": series,
         "simulated": SIMULATED * any_simulated(point.result.session for point in series.points),
-        "picture": figures.embedded(curves(series)),
+        "picture": figures.embedded(series.plot()),
         "colophon": colophon(name),
     }
     return render("series.html", facts).encode(errors="backslashreplace")

@@ -11,9 +11,9 @@ from matplotlib.ticker import EngFormatter, NullFormatter, StrMethodFormatter
 
 from jqa_core.arrays import Reals
 from jqa_sessions.curve import Measurement, Point
+from jqa_sessions.figures import BLUE, INK, VERMILION, embedded
 from jqa_sessions.origin import SIMULATED
 from jqa_sessions.progress import KILLED, Ending, ending_of, progress_of
-from jqa_sessions.report.figures import BLUE, INK, VERMILION, embedded
 from jqa_sessions.result import result_of
 from jqa_sessions.summary import duration, eigenphase_table
 from jqa_sessions.watch.follower import FollowedRun

@@ -1,4 +1,4 @@
-"""The report's figures. Each is None where nothing was measured.
+"""The figures of reports and of `plot()`. Each is None where nothing was measured.
 
 A driver's labels are drawn as plain text. Matplotlib's global state is left alone, so any thread may draw.
 Colours are Okabe and Ito's, or maps ordered by lightness; lines also differ in their dashes.
@@ -21,7 +21,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from jqa_core.arrays import Complexes, Reals
-from jqa_core.records import FIELD, Fit, Tau
+from jqa_core.records import FIELD, Comparison, Fit, Tau
 
 BLUE, VERMILION, GREEN, INK, GREY = "#0072b2", "#d55e00", "#009e73", "#222222", "#999999"
 QUARTERS = {-math.pi: "−π", -math.pi / 2: "−π/2", 0.0: "0", math.pi / 2: "π/2", math.pi: "π"}
@@ -29,6 +29,10 @@ SMALLEST_SHOWN = 1e-18
 FAINT_AMPLITUDE = 0.02
 MOST_LABELS = 16
 LONGEST_LABEL = 16
+MARKERS = "osD^v<>"
+NAMED_IN_THE_LEGEND = 12
+NOISE_SIGMAS = 4.0
+"""The colours span at least this many errors, so that noise alone looks pale."""
 
 
 def embedded(figure: Figure) -> str:
@@ -162,6 +166,39 @@ def residual_map(magnitudes: Reals, errors: Reals) -> Figure | None:
         Patch(facecolor="white", edgecolor=GREY, label="diagonal"),
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def generator_maps(comparison: Comparison) -> Figure:
+    generator = comparison.error_generator
+    top = max(np.abs(generator).max(), NOISE_SIGMAS * np.abs(comparison.generator_errors).max())
+    figure = Figure((8.6, 3.5), layout="constrained")
+    panels = figure.subplots(1, 2)
+    for axes, part, title in zip(panels, (generator.real, generator.imag), ("Real", "Imaginary"), strict=True):
+        image = axes.imshow(part, cmap="RdBu_r", vmin=-top, vmax=top, interpolation="none")
+        axes.set(title=f"{title} part of H", xlabel="From level", ylabel="To level")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(8, integer=True))
+    figure.colorbar(image, ax=panels, label="rad")
+    return figure
+
+
+def eigenphase_curves(key: str, knob: Reals, phases: Reals, errors: Reals, names: Sequence[str]) -> Figure:
+    """The eigenphases of a series. `names` label its points where the values of `key` are not numbers."""
+    figure = Figure((7.2, 4.2), layout="constrained")
+    axes = figure.add_subplot(ylabel="Eigenphase, measured from vector 0 (rad)")
+    axes.set_xlabel(key, parse_math=False)
+    for j in range(phases.shape[1]):
+        marker = MARKERS[j % len(MARKERS)]
+        axes.errorbar(knob, phases[:, j], errors[:, j], marker=marker, ms=4, capsize=3, lw=1, label=f"Vector {j}")
+    for n, place in enumerate(knob[~np.isfinite(phases).any(axis=1)]):
+        axes.axvline(place, color=GREY, linestyle=":", label=None if n else "Not measured")
+    if names:
+        axes.set_xticks(knob, [name[:24] for name in names], rotation=30, ha="right", parse_math=False)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    if phases.shape[1] <= NAMED_IN_THE_LEGEND:
+        figure.legend(loc="outside right upper", frameon=False)
     return figure
 
 
