@@ -1,6 +1,6 @@
 """The comparison's mathematics, on fits that are drawn from a known M with a known covariance."""
 
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from scipy.linalg import expm, schur
 from scipy.stats import unitary_group
 
 from jqa_core.circuit import Pulse, unitary_of
-from jqa_core.records import Fit
+from jqa_core.records import Finding, Fit
 from jqa_core.unitaries import named
 from jqa_lab.inference.comparison import compare
 from jqa_lab.inference.generators import change_of_basis, hermitian
@@ -110,6 +110,32 @@ def test_the_process_fidelity_is_that_of_the_channel(decay, is_warned_of):
         np.trace(np.kron(FOURIER, FOURIER.conj()).conj().T @ channel).real / 9
     )
     assert bool(comparing.cautions(found)) == is_warned_of
+
+
+def noisy_fit(unitary, mixing, leakage, spread=1e-5, rng=None, error=1e-3):
+    """Of an M that leaks, and that leaves the qudit fully mixed with the chance `mixing` if it does not."""
+    depolarizing = (1 - leakage) * mixing * (1 - 1 / unitary.size) + (error * rng.normal() if rng else 0)
+    parts = Finding(0, "depolarizing", "", depolarizing, error, ""), Finding(0, "leakage", "lost", leakage, 1e-6, "")
+    fit = fit_near(unitary, spread, rng)
+    return replace(fit, infidelity=depolarizing + leakage, infidelity_error=error, noise=parts)
+
+
+@pytest.mark.parametrize(("mixing", "leakage", "size"), [(0.1, 0, 0.05), (0, 0.1, 0), (0.2, 0.1, 0.9)])
+def test_the_parts_of_a_noisy_gate_sum_to_the_infidelity_of_its_channel(mixing, leakage, size):
+    unitary = expm(-1j * generator(size)) @ FOURIER
+    kept = (1 - mixing) * np.kron(unitary, unitary.conj()) + mixing * np.outer(np.eye(3), np.eye(3)) / 3
+    truth = (1 - leakage) * np.trace(np.kron(FOURIER, FOURIER.conj()).conj().T @ kept).real / 9
+    found = compare(noisy_fit(unitary, mixing, leakage), FOURIER)
+    assert (found.process_fidelity, sum(part.value for part in found.noise)) == pytest.approx((truth, 1 - truth))
+    assert comparing.cautions(found)[0].startswith("M decoheres")
+
+
+def test_the_errors_of_the_process_fidelity_and_of_its_coherent_part_are_true():
+    rng, unitary = np.random.default_rng(4), expm(-1j * generator(0.5)) @ FOURIER
+    truth = compare(noisy_fit(unitary, 0.2, 0.05), FOURIER)
+    found = [compare(noisy_fit(unitary, 0.2, 0.05, 0.004, rng, 0.002), FOURIER) for _ in range(150)]
+    assert 0.8 < rms([(f.process_fidelity - truth.process_fidelity) / f.process_fidelity_error for f in found]) < 1.25
+    assert 0.8 < rms([(f.noise[0].value - truth.noise[0].value) / f.noise[0].error for f in found]) < 1.25
 
 
 @pytest.mark.parametrize("name", ["fourier", "shift", "clock"])

@@ -17,6 +17,8 @@ EXACT_SHOTS = 1e24
 """With `shots: exact`, probabilities are kept as the counts of this many shots, so every estimator works unchanged."""
 SEEN = 3.5
 """A noise or a finding counts as seen when it is this many errors from none at all."""
+RELEASED_SEEN = 3.0
+"""Took the place of `SEEN` for a fit that gives no infidelity. Its result must go on saying what it said."""
 FIELD = -1
 """Stands for the magnetic field, in place of a level, in the track of a fit."""
 SET_ASIDE = "set aside"

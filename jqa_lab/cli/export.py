@@ -13,8 +13,8 @@ _OUTPUT = (
     "for the circuit that diagonalizes M, or .h5 for a compact copy of the session."
 )
 _TABLE = (
-    "The table to write to a CSV file: result (the default), eigenphases, eigenvectors, unitary, findings, checks, "
-    "track, tau_history, counted_tau, steps, circuits or provenance."
+    "The table to write to a CSV file: result (the default), eigenphases, eigenvectors, unitary, noise, findings, "
+    "checks, track, tau_history, counted_tau, steps, circuits or provenance."
 )
 
 

@@ -13,12 +13,10 @@ from scipy.optimize import minimize
 
 from jqa_core.arrays import Complexes, Reals
 from jqa_core.fidelity import eigenphase_deviations, infidelity_of
-from jqa_core.records import Comparison, Finding, Fit
+from jqa_core.records import SEEN, Comparison, Finding, Fit
 from jqa_lab.inference.generators import change_of_basis, distance, hermitian, numbers_of
 
-ESTIMATOR = "comparison-1"
-TERM_SIGMAS = 3.0
-"""A term is named only if it is this many errors from zero."""
+ESTIMATOR = "comparison-2"
 MOST_TERMS = 8
 """A longer list would hide the few that matter. The whole generator is given too."""
 PAIR_LEAKAGE = 0.01
@@ -52,19 +50,40 @@ def compare(fit: Fit, gate: Complexes | Fit, *, free_phases: bool = False) -> Co
     slopes = slopes - np.outer(trace, trace @ slopes)
     spread = slopes @ effective @ slopes.T
     errors = hermitian(np.sqrt(np.maximum(spread.diagonal(), 0)))
-    decay = max(fit.decay, 0.0)
+    process_fidelity, process_error, noise = _with_noise(fit, fidelity, error)
     return Comparison(
         estimator=ESTIMATOR,
         fidelity=fidelity,
         fidelity_error=error,
-        process_fidelity=fidelity - decay * (fidelity - 1 / d**2),
-        process_fidelity_error=math.hypot((1 - decay) * error, fit.decay_error * (fidelity - 1 / d**2)),
+        process_fidelity=process_fidelity,
+        process_fidelity_error=process_error,
         error_generator=hermitian(numbers),
         generator_errors=np.abs(errors.real) + 1j * np.abs(errors.imag),
         terms=_largest_terms(numbers, spread, wanted),
         eigenphase_deviations=eigenphase_deviations(wanted, frame, fit.phases),
         free_phases=free_phases,
+        noise=noise,
     )
+
+
+def _with_noise(fit: Fit, fidelity: float, error: float) -> tuple[float, float, tuple[Finding, ...]]:
+    """The process fidelity P, its error, and the parts of 1 − P, from the fidelity F of M's unitary part.
+
+    With the infidelity r, of which l leaks, P = F (1 − r) + (r − l)(1 − F)/(d² − 1). The second term is the noise that
+    happens to undo the coherent error. It is exact for depolarizing, and otherwise the mean over all directions of
+    that error. A fit that gives no infidelity has only a decay p, and P = F (1 − p) + p/d².
+    """
+    size = fit.frame.size
+    if not math.isfinite(fit.infidelity):
+        decay, above_chance = max(fit.decay, 0.0), fidelity - 1 / size
+        return fidelity - decay * above_chance, math.hypot((1 - decay) * error, fit.decay_error * above_chance), ()
+    parts = fit.noise or (Finding(0, "unresolved", "", fit.infidelity, fit.infidelity_error, ""),)
+    leakage = sum(part.value for part in parts if part.kind == "leakage")
+    slope = 1 - fit.infidelity - (fit.infidelity - leakage) / (size - 1)
+    coherent, overlap = slope * (1 - fidelity), (1 - fidelity) * size / (size - 1)
+    own = Finding(0, "coherent", "", coherent, math.hypot(slope * error, overlap * fit.infidelity_error), "")
+    whole_error = math.hypot(slope * error, (1 - overlap) * fit.infidelity_error)
+    return 1 - fit.infidelity - coherent, whole_error, (own, *parts)
 
 
 def _unitary_of(fit: Fit) -> Complexes:
@@ -119,7 +138,7 @@ def _largest_terms(numbers: Reals, spread: Reals, gate: Complexes) -> tuple[Find
     for kind, subject, form in _terms(hermitian(numbers), gate):
         weights = numbers_of(form)
         value, error = float(weights @ numbers), math.sqrt(max(float(weights @ spread @ weights), 0.0))
-        if abs(value) > TERM_SIGMAS * error:
+        if abs(value) > SEEN * error:
             found.append(Finding(0, kind, subject, value, error, "rad"))
     return tuple(sorted(found, key=lambda term: -infidelity_of(term.kind, term.value, d))[:MOST_TERMS])
 

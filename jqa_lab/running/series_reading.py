@@ -98,4 +98,5 @@ def _reordered(result: Result, match: Match) -> Result:
         degenerate=[np.flatnonzero(np.isin(order, columns)).tolist() for columns in result.degenerate],
         eigenphase_deviations=None if deviations is None else wrap(deviations[order] - deviations[order[0]]),
         eigenvector_errors=None if vector_errors is None else vector_errors[order],
+        lifetimes=result.lifetimes and [result.lifetimes[column] for column in order],
     )

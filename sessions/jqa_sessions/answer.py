@@ -49,3 +49,17 @@ class Answer:
     """For a fitted run with an expected gate: the error generator, and the fidelity with decoherence counted."""
     session: Path | None = None
     """The absolute path of the session file."""
+    infidelity: float | None = None
+    """1 − the process fidelity of one use of M to its own unitary part. Shot noise can take it below zero."""
+    infidelity_error: float | None = None
+    noise: list[dict[str, Any]] | None = None
+    """The parts of the infidelity, which sum to it. Each has a `kind`, `subject`, `value` and `error`."""
+    noise_model: str | None = None
+    """`full` allows any jumps. `small` allows depolarizing, leakage and slow noise."""
+    lifetimes: list[dict[str, float | None]] | None = None
+    """For each eigenvector, in uses of M: its `value` and `error` if it is seen to decay, and a `lower_limit`."""
+
+    @property
+    def has_noise_fit(self) -> bool:
+        """Whether M's noise was fitted in detail. An older fit has only a decay, and a counted run has nothing."""
+        return self.infidelity is not None or self.noise_model is not None

@@ -1,22 +1,20 @@
 """What a fit found out about the bench, in words."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
-from jqa_core.records import FIELD, Check, Finding
+from jqa_core.records import FIELD, RELEASED_SEEN, SEEN, Check, Finding
 from jqa_sessions.answer import Answer
 from jqa_sessions.display import Table
+from jqa_sessions.noise import level_name, upper_limit
 from jqa_sessions.rounding import with_error
 
-SEEN = 3.0
-"""A finding is worth a sentence when it is this many errors from that of a perfect bench."""
-LIMIT_SIGMAS = 2.0
-"""An upper limit lies this many errors above the estimate."""
 LEAST_WIDENING = 1.005
 """A smaller widening of the errors would be printed as 1.00, so it is not mentioned."""
 MOST_SENTENCES = 8
-DECAY = "decay"
+DECAY, CONFUSION = "decay", "confusion"
+CHANCES = ("relaxation", "dephasing", "pulse_loss")
+"""These cannot be negative, and nor can a finding that has no subject."""
 
 WORDS = {
     DECAY: ("Decay in one use of M", "One use of M leaves the qudit mixed with a chance of {size}"),
@@ -27,6 +25,32 @@ WORDS = {
     "gain": ("Pulse area error, line {subject}", "Line {subject} is {size} too {strong}"),
     "detuning": ("Detuning, line {subject}", "Line {subject} is off resonance by {value}"),
     "light_shift": ("Light shift, line {subject}", "The light shift of line {subject} is {value} in a π pulse"),
+    "constant_shift": (
+        "Constant shift, line {subject}",
+        "Any pulse on line {first} shifts the phase of level {second} by {value}",
+    ),
+    "square_shift": (
+        "Shift with the angle's square, line {subject}",
+        "A π pulse on line {first} shifts the phase of level {second} by {value}, which goes as the angle's square",
+    ),
+    "edge": (
+        "Area lost at the edges, line {subject}",
+        "Each pulse on line {subject} {loses} {size} of area at its edges",
+    ),
+    "crosstalk": (
+        "Crosstalk, line {first} on {second}",
+        "A pulse on line {first} also drives line {second}, at {value} of its strength",
+    ),
+    "fixed_length": ("Fixed share of a pulse's length", "{size} of a pulse's length does not depend on its angle"),
+    "relaxation": (
+        "Relaxation in a π pulse, level {first} to {second}",
+        "Level {first} relaxes to level {second} with a chance of {size} in a π pulse",
+    ),
+    "dephasing": (
+        "Dephasing in a π pulse, line {subject}",
+        "Line {subject} loses {size} of its coherence in a π pulse",
+    ),
+    "pulse_loss": ("Shots lost for each pulse", "Each pulse loses {size} of the shots"),
     "laser_noise": ("Dephasing by the laser", "The laser's frequency varies by {size} from shot to shot"),
     "field_noise": ("Dephasing by the field", "The magnetic field varies by {size} from shot to shot"),
     "pulse_error": ("Error of each pulse", "Each pulse has a random error of {size}"),
@@ -37,23 +61,32 @@ WORDS = {
     "loss": ("Shots lost", "{size} of the shots are lost"),
 }
 """For each kind of finding, its name in a table and its sentence."""
+DRIVE_NOISE = ("Dephasing by the drive's frequency", "The drive's frequency varies by {size} from shot to shot")
+"""The words for `laser_noise` on a device with no finding about the field, which need not have a laser at all."""
 
 
-def findings(bench: dict[str, Any]) -> list[Finding]:
-    """Those of `Result.bench`, with M's decay among them."""
-    decay = Finding(0, DECAY, "", 100 * bench["decay"], 100 * bench["decay_error"], "%")
-    return [decay, *(Finding(**found) for found in bench["findings"])]
+def findings(result: Answer) -> list[Finding]:
+    """Those of `Result.bench`. M's decay is among them where the fit knows no more of M's noise than that."""
+    if (bench := result.bench) is None:
+        return []
+    own = [Finding(**found) for found in bench["findings"]]
+    if result.has_noise_fit:
+        return own
+    return [Finding(0, DECAY, "", 100 * bench["decay"], 100 * bench["decay_error"], "%"), *own]
 
 
 def sentences(result: Answer) -> list[str]:
     """The errors of the bench that stand out from the noise, the clearest first."""
     if result.bench is None:
         return []
-    every = findings(result.bench)
-    seen = sorted((found for found in every if _significance(found) > SEEN), key=_significance, reverse=True)
-    said = [f"{_worded(found, 1, every, result.labels)}." for found in seen[:MOST_SENTENCES]]
+    every, least = findings(result), SEEN if result.has_noise_fit else RELEASED_SEEN
+    seen = [found for found in every if found.kind != CONFUSION and _significance(found) > least]
+    seen.sort(key=_significance, reverse=True)
+    said = [f"{_worded(found, 1, every, result)}." for found in seen[:MOST_SENTENCES]]
     if len(seen) > MOST_SENTENCES:
         said.append(f"The report lists {len(seen) - MOST_SENTENCES} more.")
+    if any(found.kind == CONFUSION for found in every):
+        said.append("The readout is uneven, as its table shows.")
     if track := result.bench["track"]:
         said.append(f"The {'magnetic field' if track[0][1] == FIELD else 'levels'} wandered during the run.")
     said = said or ["No error of the bench stands out from the noise."]
@@ -62,11 +95,33 @@ def sentences(result: Answer) -> list[str]:
     return said
 
 
-def finding_table(bench: dict[str, Any], labels: Sequence[str] | None = None) -> Table:
-    every = findings(bench)
-    ordered = sorted(every, key=lambda found: (found.device, bool(found.subject)))
-    rows = [[_worded(found, 0, every, labels), with_error(found.value, found.error), found.unit] for found in ordered]
+def finding_table(result: Answer) -> Table:
+    """Every finding but those of `readout_table`."""
+    every = findings(result)
+    listed = (found for found in every if found.kind != CONFUSION)
+    ordered = sorted(listed, key=lambda found: (found.device, bool(found.subject)))
+    rows = [[_worded(found, 0, every, result), with_error(found.value, found.error), found.unit] for found in ordered]
     return Table(["Quantity", "Value", "Unit"], rows, [])
+
+
+def readout_table(result: Answer) -> Table | None:
+    """How often each level is read as each other, or None unless the readout was seen to be uneven."""
+    every = findings(result)
+    cells: dict[tuple[int, str], dict[str, str]] = {}
+    for found in every:
+        if found.kind == CONFUSION:
+            level, _, read = found.subject.partition(" as ")
+            cells.setdefault((found.device, level), {})[read] = with_error(found.value, found.error)
+    if not cells:
+        return None
+    outcomes = dict.fromkeys(read for row in cells.values() for read in row)
+    rows = [
+        [_on_device(level_name(level, result.labels), device, every), *(row.get(read, "") for read in outcomes)]
+        for (device, level), row in cells.items()
+    ]
+    footnote = "Each row of the readout says how often, in %, the qudit in that level is read as each level."
+    too_wide = "The table of the readout is too wide to print here. `jqa report` shows it."
+    return Table(["Level", *(f"Read as {read}" for read in outcomes)], rows, [footnote], too_wide)
 
 
 def model_verdict(bench: dict[str, Any]) -> str:
@@ -88,30 +143,49 @@ def check_table(bench: dict[str, Any]) -> Table:
 
 
 def _hidden_floor(result: Answer) -> float:
-    """The most that M's decay could add to τ. Zero if τ counts the decay already."""
-    if result.bench is None or result.tau is None or result.eigenvectors is None:
+    """The most that the decay of an older fit could add to τ. Zero if τ counts the decay already."""
+    if result.has_noise_fit or result.bench is None or result.tau is None or result.eigenvectors is None:
         return 0.0
     others, decay, error = len(result.eigenvectors) - 1, result.bench["decay"], result.bench["decay_error"]
-    is_counted = decay > SEEN * error and result.tau >= others * decay
-    return 0.0 if is_counted else float(others * min(max(decay, 0) + LIMIT_SIGMAS * error, 1))
+    is_counted = decay > RELEASED_SEEN * error and result.tau >= others * decay
+    return 0.0 if is_counted else float(others * min(upper_limit(decay, error), 1))
 
 
 def _significance(found: Finding) -> float:
     """A chance or a width that has come out below zero is noise, however small its error."""
-    excess = 1 - found.value if found.kind == "singular_value" else abs(found.value) if found.subject else found.value
+    is_signed = found.subject and found.kind not in CHANCES
+    excess = 1 - found.value if found.kind == "singular_value" else abs(found.value) if is_signed else found.value
     return excess / found.error if found.error > 0 else 0.0
 
 
-def _worded(found: Finding, form: int, every: list[Finding], labels: Sequence[str] | None) -> str:
-    subject, name = found.subject, found.kind.replace("_", " ").capitalize()
-    if labels and (line := re.match(r"(\d+)-(\d+)", subject)) and found.kind in WORDS:
-        subject = f"{line[0]} ({labels[int(line[1])]} to {labels[int(line[2])]}){subject[line.end() :]}"
-    words = WORDS.get(found.kind, ("{name} {subject}", "{name} {subject} is {value}"))[form].format(
-        name=name,
-        subject=subject,
+def _worded(found: Finding, form: int, every: list[Finding], result: Answer) -> str:
+    """`form` is 0 for its name and 1 for its sentence."""
+    forms = WORDS.get(found.kind, ("{name} {subject}", "{name} {subject} is {value}"))
+    if found.kind == "laser_noise" and result.has_noise_fit:
+        has_field = any((other.device, other.kind) == (found.device, "field_noise") for other in every)
+        forms = forms if has_field else DRIVE_NOISE
+    labels = result.labels if found.kind in WORDS else None
+    first, second, *_ = *re.split(" on | to ", found.subject), ""
+    words = forms[form].format(
+        name=found.kind.replace("_", " ").capitalize(),
+        subject=_with_line_labelled(found.subject, labels),
+        first=level_name(_with_line_labelled(first, labels), labels),
+        second=level_name(_with_line_labelled(second, labels), labels),
         value=f"{with_error(found.value, found.error)} {found.unit}".strip(),
         size=f"{with_error(abs(found.value), found.error)} {found.unit}".strip(),
         strong="strong" if found.value > 0 else "weak",
+        loses="loses" if found.value > 0 else "gains",
     )
-    is_of_one_device = any(other.device for other in every) and found.kind not in (DECAY, "singular_value")
-    return " ".join((f"Device {found.device}: {words}" if is_of_one_device else words).split())
+    return " ".join(
+        (words if found.kind in (DECAY, "singular_value") else _on_device(words, found.device, every)).split()
+    )
+
+
+def _with_line_labelled(subject: str, labels: list[str] | None) -> str:
+    if labels and (line := re.match(r"(\d+)-(\d+)", subject)):
+        return f"{line[0]} ({labels[int(line[1])]} to {labels[int(line[2])]}){subject[line.end() :]}"
+    return subject
+
+
+def _on_device(words: str, device: int, every: list[Finding]) -> str:
+    return f"Device {device}: {words}" if any(found.device for found in every) else words

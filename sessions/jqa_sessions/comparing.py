@@ -1,18 +1,17 @@
 """What is said about a comparison with a gate, so that every display says the same."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from jqa_core.fidelity import infidelity_of
-from jqa_core.records import Comparison, Finding
+from jqa_core.records import RELEASED_SEEN, SEEN, Comparison, Finding
+from jqa_sessions import noise
 from jqa_sessions.display import Printable, Sheet, Table, shown
 from jqa_sessions.rounding import with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DECOHERENCE_SIGMAS = 3.0
-"""The process fidelity is clearly lower where it lies this many of its errors below the fidelity."""
 FREE_PHASES = (
     "This bench measures M only up to one phase for each mode, so the comparison uses the phases that fit the gate "
     "best. It cannot show an error that changes only those phases."
@@ -41,13 +40,14 @@ class GateComparison(Printable, Comparison):
         return shown(generator_maps(self))
 
     def sheet(self) -> Sheet:
-        headline = "No error of the gate stands out from the noise."
+        # Beside M's own noise, a term of the error generator need not be the largest error, nor the only one.
+        error, scatter = ("coherent error", "shot noise") if self.noise else ("error", "noise")
+        headline = f"No {error} of the gate stands out from the {scatter}."
         if self.terms:
             largest = in_words(self.terms[0], self.labels)
-            headline = f"The gate's largest error is {largest[0].lower()}{largest[1:]}."
-        return Sheet(
-            headline, figures(self), [terms_table(self, self.labels), generator_table(self)], self.warnings, {}
-        )
+            headline = f"The gate's largest {error} is {largest[0].lower()}{largest[1:]}."
+        tables = [budget_table(self, self.labels), terms_table(self, self.labels), generator_table(self)]
+        return Sheet(headline, figures(self), list(filter(None, tables)), self.warnings, {})
 
 
 def figures(comparison: Comparison) -> dict[str, str]:
@@ -64,8 +64,16 @@ def cautions(comparison: Comparison) -> list[str]:
         f"{with_error(comparison.process_fidelity, comparison.process_fidelity_error)}. "
         f"The fidelity of {with_error(comparison.fidelity, comparison.fidelity_error)} is for M's unitary part alone."
     )
-    is_clear = lost > DECOHERENCE_SIGMAS * comparison.process_fidelity_error
+    is_clear = lost > (SEEN if comparison.noise else RELEASED_SEEN) * comparison.process_fidelity_error
     return [decoheres] * is_clear + [FREE_PHASES] * comparison.free_phases
+
+
+def budget_table(comparison: Comparison, labels: list[str] | None = None) -> Table | None:
+    """The parts of 1 − the process fidelity, or None if the fit did not split M's noise into parts."""
+    if (table := noise.budget_table(noise.as_dicts(comparison.noise), labels)) is None:
+        return None
+    total = with_error(100 * (1 - comparison.process_fidelity), 100 * comparison.process_fidelity_error)
+    return replace(table, rows=[*table.rows, ["In all, 1 − the process fidelity", total, ""]])
 
 
 def terms_table(comparison: Comparison, labels: list[str] | None = None) -> Table:
@@ -112,6 +120,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         **{name: getattr(comparison, name) for name in names},
         **{name: {"real": matrix.real.tolist(), "imag": matrix.imag.tolist()} for name, matrix in matrices.items()},
         "terms": terms,
+        "noise": noise.as_dicts(comparison.noise) or None,
         "eigenphase_deviations": comparison.eigenphase_deviations.tolist(),
     }
 

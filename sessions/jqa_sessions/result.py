@@ -1,5 +1,6 @@
 """The answer of a run, as far as it has been measured."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ import numpy as np
 from jqa_core.arrays import Integers, Reals
 from jqa_core.fidelity import counted_fidelity, eigenphase_deviations
 from jqa_core.records import Comparison, Fit, Tau
-from jqa_sessions import comparing
+from jqa_sessions import comparing, noise
 from jqa_sessions.answer import Answer
 from jqa_sessions.display import Printable, Sheet, shown
 from jqa_sessions.state import RunState
@@ -31,7 +32,7 @@ class Result(Printable, Answer):
         return {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name != "session"}
 
     def to_json(self) -> dict[str, Any]:
-        """`values`, as plain lists and numbers."""
+        """`values`, as plain lists and numbers. One that is not finite becomes None, since JSON has no such number."""
         return {name: _plain(value) for name, value in self.values().items()}
 
     def plot(self) -> "Figure":
@@ -51,7 +52,7 @@ def result_of(state: RunState) -> Result:
         found["labels"] = list(start.labels)
     if (fit := state.ended_on or state.fit) is not None and start is not None:
         found |= {"eigenvectors": fit.frame, "tau": fit.tau, "tau_error": fit.tau_error, "unitary": fit.unitary}
-        found |= {"eigenvector_errors": fit.vector_errors, "bench": _bench(fit, measured)}
+        found |= {"eigenvector_errors": fit.vector_errors, "bench": _bench(fit, measured)} | noise.values_of(fit)
         found |= _eigenphases(fit.phases, fit.phase_errors, fit.clusters, start.evolution_time)
         if (comparison := state.comparison) is not None:
             found |= {
@@ -77,7 +78,7 @@ def _eigenphases(phases: Reals, errors: Reals, labels: Integers, time: float) ->
 
 
 def _bench(fit: Fit, counted: Tau | None) -> dict[str, Any]:
-    return {
+    bench: dict[str, Any] = {
         "findings": [finding._asdict() for finding in fit.findings],
         "checks": [check._asdict() for check in fit.checks],
         "widening": fit.widening,
@@ -87,6 +88,9 @@ def _bench(fit: Fit, counted: Tau | None) -> dict[str, Any]:
         "counted_tau_error": counted and float(counted.tau_error),
         "track": fit.track.tolist(),
     }
+    if math.isfinite(fit.floor):
+        bench |= {"floor": fit.floor, "floor_error": fit.floor_error, "counts_floor": bool(fit.counts_floor)}
+    return bench | ({"first_shot": int(fit.first_shot)} if fit.first_shot else {})
 
 
 def _warnings(state: RunState) -> list[str]:
@@ -100,8 +104,15 @@ def _warnings(state: RunState) -> list[str]:
 
 
 def _plain(value: object) -> object:
-    if isinstance(value, Comparison):
-        return comparing.as_json(value)
-    if not isinstance(value, np.ndarray):
-        return value
-    return {"real": value.real.tolist(), "imag": value.imag.tolist()} if np.iscomplexobj(value) else value.tolist()
+    match value:
+        case Comparison():
+            return _plain(comparing.as_json(value))
+        case np.ndarray() if np.iscomplexobj(value):
+            return _plain({"real": value.real, "imag": value.imag})
+        case np.ndarray() | np.generic():
+            return _plain(value.tolist())
+        case dict():
+            return {key: _plain(entry) for key, entry in value.items()}
+        case list():
+            return list(map(_plain, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,7 +4,7 @@ import math
 
 from jqa_core.arrays import Complexes, Reals
 from jqa_core.records import Status
-from jqa_sessions import bench, comparing
+from jqa_sessions import bench, comparing, noise
 from jqa_sessions.answer import Answer
 from jqa_sessions.display import Sheet
 from jqa_sessions.display import Table as Table
@@ -24,21 +24,27 @@ VERDICTS: dict[Status, str] = {
 
 def result_sheet(result: Answer, notes: str = "") -> Sheet:
     terms = comparing.terms_table(result.comparison, result.labels) if result.comparison else None
-    tables = filter(None, [eigenphase_table(result), eigenvector_table(result), terms])
+    tables = filter(None, [eigenphase_table(result), eigenvector_table(result), terms, bench.readout_table(result)])
     footer = {"Notes": notes, "Session": str(result.session or "")}
     if result.bench is not None:
-        findings = "".join(f"\n  {sentence}" for sentence in bench.sentences(result))
-        footer = {"Test of the model": bench.model_verdict(result.bench), "The bench": findings} | footer
+        footer = {
+            "M's noise": _indented(noise.sentences(result)),
+            "Test of the model": bench.model_verdict(result.bench),
+            "The bench": _indented(bench.sentences(result)),
+        } | footer
     return Sheet(verdict(result), result_figures(result), list(tables), result.warnings, footer)
 
 
 def verdict(result: Answer) -> str:
     """How the run ended, in a sentence or two."""
-    return (
+    said = (
         f"{result.status.replace('_', ' ').capitalize()}. {result.message}"
         if result.message
         else VERDICTS[result.status]
     )
+    if first := (result.bench or {}).get("first_shot"):
+        said += f" M or the bench jumped at about shot {first:,}, and this result describes M from that shot on."
+    return said
 
 
 def result_figures(result: Answer) -> dict[str, str]:
@@ -48,6 +54,7 @@ def result_figures(result: Answer) -> dict[str, str]:
         figures["τ counted directly"] = with_error(counted, result.bench["counted_tau_error"])
     if result.eigenvector_errors is not None:
         figures["Largest error of an eigenvector"] = f"{result.eigenvector_errors.max():.2g}"
+    figures |= noise.figures(result)
     if result.comparison is not None:
         figures |= comparing.figures(result.comparison)
     elif result.fidelity is not None:
@@ -68,6 +75,9 @@ def eigenphase_table(result: Answer) -> Table | None:
         footnotes.append(ENERGY_CAVEAT)
     if result.eigenphase_deviations is not None:
         columns["Minus expected (rad)"] = _with_errors(result.eigenphase_deviations, errors)
+    if result.lifetimes is not None:
+        columns["Lifetime (uses of M)"] = list(map(noise.lifetime_text, result.lifetimes))
+        footnotes.append("A lifetime is 1 over the chance that one use of M takes the qudit out of that vector.")
     if result.degenerate:
         sets = {j: ", ".join(map(str, equal)) for equal in result.degenerate for j in equal}
         columns["Degenerate"] = [sets.get(j, "") for j in levels]
@@ -112,6 +122,10 @@ def duration(seconds: float) -> str:
     if (minutes := round(whole / 60)) < 48 * 60:
         return "{} h {} min".format(*divmod(minutes, 60))
     return "{} days {} h".format(*divmod(round(minutes / 60), 24))
+
+
+def _indented(sentences: list[str]) -> str:
+    return "".join(f"\n  {sentence}" for sentence in sentences)
 
 
 def _matrix_rows(matrix: Complexes, labels: list[str] | None) -> list[list[str]]:

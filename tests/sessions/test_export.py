@@ -112,10 +112,10 @@ def test_json_numpy_and_matlab_hold_the_same(session):
 
 
 def test_what_the_fit_found_is_in_every_format(session):
-    result, (first, *_) = session.result, session.result.bench["findings"]
+    result, (*_, last) = session.result, session.result.bench["findings"]
     assert [float(row["eigenvector_error"]) for row in sheet(session)] == result.eigenvector_errors.tolist()
     assert float(sheet(session, "unitary")[1]["column_2_imag"]) == result.unitary[1, 2].imag
-    assert sheet(session, "findings")[1].items() >= {"kind": first["kind"], "value": str(first["value"])}.items()
+    assert sheet(session, "findings")[-1].items() >= {"kind": last["kind"], "value": str(last["value"])}.items()
     assert [row["subject"] for row in sheet(session, "checks")] == [each["subject"] for each in result.bench["checks"]]
     assert [row["label"] for row in sheet(session, "eigenvectors")] == ["S", "'=D", "D′", "P"]
     assert float(sheet(session, "counted_tau")[-1]["tau"]) == result.bench["counted_tau"]
@@ -124,7 +124,7 @@ def test_what_the_fit_found_is_in_every_format(session):
     with np.load("a.npz") as archive:
         for loaded in (archive, loadmat("a.mat", simplify_cells=True)):
             assert np.array_equal(loaded["unitary"], result.unitary)
-            assert (loaded["findings"]["value"][1], loaded["bench_decay"]) == (first["value"], result.bench["decay"])
+            assert (loaded["findings"]["value"][-1], loaded["bench_decay"]) == (last["value"], result.bench["decay"])
             assert list(loaded["labels"]) == result.labels
 
 

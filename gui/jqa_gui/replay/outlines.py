@@ -61,6 +61,7 @@ class SeriesOutline(_Outline):
 class ComparisonOutline(_Outline):
     gate: str
     figures: dict[str, str]
+    budget: Table | None
     terms: Table
     cautions: list[str]
     real: list[list[float]]
@@ -74,6 +75,7 @@ class ComparisonOutline(_Outline):
         return cls(
             gate=gate,
             figures={label.replace(EXPECTED, gate): value for label, value in comparing.figures(found).items()},
+            budget=comparing.budget_table(found, list(labels)),
             terms=comparing.terms_table(found, list(labels)),
             cautions=[*comparing.cautions(found), *doubts],
             real=found.error_generator.real.tolist(),

@@ -18,7 +18,9 @@ from jqa_gui.views import (
     LinesView,
     LogView,
     MapView,
+    NoiseView,
     PhasesView,
+    ReadoutView,
     SearchView,
     TauView,
     VectorsView,
@@ -54,7 +56,9 @@ DOCKS: dict[str, tuple[Callable[[], View], Place]] = {
 ON_PAGES: dict[str, Callable[[], View]] = {
     "spectrum": PhasesView,
     "vector_table": VectorTableView,
+    "noise": NoiseView,
     "lines": LinesView,
+    "readout": ReadoutView,
     "findings": FindingsView,
     "checks": ChecksView,
 }

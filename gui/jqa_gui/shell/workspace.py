@@ -147,10 +147,13 @@ class Workspace(QMainWindow):
         views = self.gallery.views
         self.pages: dict[str, QWidget] = {
             "run": self.gallery.tau,
-            "result": Page((stacked((views["spectrum"], 1), (views["vector_table"], 1)), 3), (views["comparison"], 2)),
+            "result": Page(
+                (stacked((Page((views["spectrum"], 1), (views["noise"], 1)), 3), (views["vector_table"], 2)), 2),
+                (views["comparison"], 1),
+            ),
             "bench": Page(
                 (stacked((views["lines"], 1), (Page((self.levels, 1), (views["field"], 1)), 1)), 3),
-                (stacked((views["findings"], 3), (views["checks"], 2)), 2),
+                (stacked((views["findings"], 3), (views["readout"], 1), (views["checks"], 2)), 2),
             ),
             "circuits": self.circuits,
             "series": self.series,

@@ -4,9 +4,10 @@ from jqa_gui.views.bench import FieldView, LinesView
 from jqa_gui.views.counts import CountsView
 from jqa_gui.views.log import LogView
 from jqa_gui.views.magnitudes import MapView
+from jqa_gui.views.noise import NoiseView
 from jqa_gui.views.phases import PhasesView
 from jqa_gui.views.search import SearchView
-from jqa_gui.views.tables import ChecksView, FindingsView, VectorTableView
+from jqa_gui.views.tables import ChecksView, FindingsView, ReadoutView, VectorTableView
 from jqa_gui.views.tau import TauView
 from jqa_gui.views.vectors import VectorsView
 from jqa_gui.views.view import Picture, View
@@ -19,8 +20,10 @@ __all__ = [
     "LinesView",
     "LogView",
     "MapView",
+    "NoiseView",
     "PhasesView",
     "Picture",
+    "ReadoutView",
     "SearchView",
     "TauView",
     "VectorTableView",

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
+from jqa_core.records import SEEN
 from jqa_gui.replay.model import RunModel
 from jqa_gui.replay.outlines import EXPECTED, ComparisonOutline
 from jqa_gui.style.text import plain_label
@@ -13,7 +14,6 @@ from jqa_gui.views.heatmap import Cells, Heatmap, Scale
 from jqa_gui.views.key import Symbol
 from jqa_gui.views.table import FigureTable
 from jqa_gui.views.view import View
-from jqa_sessions.bench import SEEN
 from jqa_sessions.summary import with_error
 
 
@@ -27,10 +27,11 @@ class ComparisonView(View):
 
     def __init__(self) -> None:
         self.figures, self.terms, self.generator = plain_label(wraps=True), FigureTable(), Heatmap("Level", "Level")
+        self.budget = FigureTable(is_whole=True)
         self.terms.setWordWrap(True)
         column = QVBoxLayout(body := QWidget())
         column.setContentsMargins(0, 0, 0, 0)
-        for part, share in ((self.figures, 0), (self.terms, 2), (self.generator, 3)):
+        for part, share in ((self.figures, 0), (self.budget, 0), (self.terms, 2), (self.generator, 3)):
             column.addWidget(part, share)
         super().__init__(body)
         self._asked: ComparisonOutline | None = None
@@ -56,6 +57,9 @@ class ComparisonView(View):
             self._show_words(advice if fidelity else self.promise)
             return
         self.figures.setText("\n".join(f"{label}: {value}" for label, value in shown.figures.items()))
+        self.budget.setVisible(shown.budget is not None)
+        if shown.budget is not None:
+            self.budget.fill(shown.budget.headings, shown.budget.rows)
         self.terms.fill(shown.terms.headings, shown.terms.rows)
         self.terms.setVisible(bool(shown.terms.rows))
         entries = np.array(shown.real) + 1j * np.array(shown.imag)

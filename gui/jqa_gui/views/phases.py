@@ -12,6 +12,7 @@ from jqa_gui.views.circle import PhaseCircle
 from jqa_gui.views.key import Symbol
 from jqa_gui.views.table import FigureTable
 from jqa_gui.views.view import View
+from jqa_sessions.noise import LIFETIME_COLUMNS
 from jqa_sessions.result import Result
 from jqa_sessions.summary import ENERGY_CAVEAT, Table, eigenphase_table
 
@@ -60,8 +61,11 @@ class PhasesView(View):
         """The selected rows, or all, with errors in columns of their own."""
         fields = {name: getattr(self._result, field, None) for name, field in COPIED.items()}
         columns = {name: values for name, values in fields.items() if values is not None}
+        cells: dict[str, list[Any]] = {name: values.tolist() for name, values in columns.items()}
+        if lifetimes := self._result and self._result.lifetimes:
+            cells |= {name: [each[key] or "" for each in lifetimes] for key, name in LIFETIME_COLUMNS.items()}
         chosen = self._selected() or range(self.table.rowCount())
-        return [["vector", *columns], *([j, *(float(values[j]) for values in columns.values())] for j in chosen)]
+        return [["vector", *cells], *([j, *(values[j] for values in cells.values())] for j in chosen)]
 
     def _subject(self, model: RunModel) -> object:
         return model.state.measured, model.state.measured_spectrum, model.state.spectrum, model.state.fit

@@ -27,11 +27,14 @@ NARROWEST_NAMES = 100
 class FigureTable(QTableWidget):
     """The first column names the rows. The others hold numbers, and share whatever room is spare."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_whole: bool = False) -> None:
+        """A whole table wraps its long names, and is exactly as tall as its rows."""
         super().__init__()
+        self._is_whole = is_whole
         self.needed: list[int] = []
         """The width that each column needs."""
         dress_as_figures(self)
+        self.setWordWrap(is_whole)
 
     def offer_copy(self, rows: Callable[[], Iterable[Sequence[object]]]) -> QToolButton:
         """A button, a shortcut and a context menu, which put `rows` on the clipboard for a spreadsheet."""
@@ -83,6 +86,8 @@ class FigureTable(QTableWidget):
                 self.setColumnWidth(column, width + max(spare, 0) // len(numbers))
             if self.wordWrap():
                 self.resizeRowsToContents()
+            if self._is_whole:
+                self.setFixedHeight(self.horizontalHeader().sizeHint().height() + self.verticalHeader().length())
 
 
 class TablePanel(QWidget):

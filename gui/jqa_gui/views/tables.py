@@ -65,11 +65,30 @@ class FindingsView(TableView):
         return model.state.fit
 
     def _draw(self, model: RunModel) -> None:
-        if (found := (result := model.result).bench) is None:
+        if (result := model.result).bench is None:
             self._show_words(without_fit(model, self.promise))
             return
-        exact = [Finding._fields, *bench.findings(found)]
-        self._show_table("From the run's own shots", bench.finding_table(found, result.labels), exact)
+        exact = [Finding._fields, *bench.findings(result)]
+        self._show_table("From the run's own shots", bench.finding_table(result), exact)
+
+
+class ReadoutView(TableView):
+    title = "Readout"
+    promise = "If some levels are read less well than others, the matrix of the readout will appear here."
+    explanation = "The fit finds this from the run's own shots, and allows for it. Errors are one standard error."
+
+    def _subject(self, model: RunModel) -> object:
+        return model.state.fit
+
+    def _draw(self, model: RunModel) -> None:
+        if (table := bench.readout_table(result := model.result)) is None:
+            is_even = result.has_noise_fit and model.state.stop
+            self._show_words("The readout was not seen to be uneven." if is_even else self.promise)
+            return
+        entries = (found for found in bench.findings(result) if found.kind == bench.CONFUSION)
+        self._show_table(
+            "How often each level is read as each, in %", replace(table, footnotes=[]), [Finding._fields, *entries]
+        )
 
 
 class ChecksView(TableView):

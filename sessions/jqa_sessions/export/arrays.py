@@ -51,11 +51,12 @@ def _values(contents: Contents) -> dict[str, Any]:
     numbers = {f"bench_{name}": value for name, value in (result.bench or {}).items() if not isinstance(value, list)}
     compared = ("process_fidelity", "process_fidelity_error", "error_generator", "generator_errors")
     values |= {name: getattr(result.comparison, name) for name in compared if result.comparison}
-    return {name: value for name, value in values.items() if name not in ("bench", "comparison")} | numbers
+    nested = ("bench", "comparison", "noise", "lifetimes")
+    return {name: value for name, value in values.items() if name not in nested} | numbers
 
 
 def _tables(contents: Contents) -> dict[str, Table]:
-    return contents.tables() | contents.bench_tables() | {"provenance": contents.provenance()}
+    return contents.tables() | contents.noise_tables() | contents.bench_tables() | {"provenance": contents.provenance()}
 
 
 def _for_matlab(value: Any) -> Any:

@@ -74,9 +74,17 @@ class Contents:
         shots, level, shift, error = np.reshape(bench["track"], (-1, 4)).T
         track = {"shots": shots, "level": level.astype(int), "shift": shift, "error": error}
         return {
-            "findings": _of_tuples(Finding, findings(bench) if self.result.bench else []),
+            "findings": _of_tuples(Finding, findings(self.result)),
             "checks": _of_tuples(Check, [Check(**check) for check in bench["checks"]]),
             "track": Table.of(track | {"unit": np.where(level == FIELD, "µG", "rad")}),
+        }
+
+    def noise_tables(self) -> dict[str, Table]:
+        """`Result.noise` and `Result.lifetimes`. They are empty if the run did not fit them."""
+        parts, lifetimes = self.result.noise or [], self.result.lifetimes or []
+        return {
+            "noise": _of_dicts(parts, kind=str, subject=str, value=float, error=float),
+            "lifetimes": _of_dicts(lifetimes, value=float, error=float, lower_limit=float),
         }
 
     def provenance(self) -> Table:
@@ -102,6 +110,11 @@ class Contents:
 def _of_tuples(kind: type[Finding | Check], rows: Sequence[tuple[Any, ...]]) -> Table:
     types = enumerate(kind.__annotations__.items())
     return Table.of({name: np.array([row[n] for row in rows], dtype) for n, (name, dtype) in types})
+
+
+def _of_dicts(rows: Sequence[Mapping[str, Any]], **types: type) -> Table:
+    """A number that is None becomes NaN."""
+    return Table.of({name: np.array([row[name] for row in rows], dtype) for name, dtype in types.items()})
 
 
 def _tau_columns(rows: Rows) -> Columns:

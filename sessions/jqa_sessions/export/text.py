@@ -13,6 +13,7 @@ import numpy as np
 from jqa_core.arrays import Complexes
 from jqa_sessions.export.contents import Contents, Table
 from jqa_sessions.hdf5.codec import Rows
+from jqa_sessions.noise import LIFETIME_COLUMNS
 
 # A spreadsheet set to another separator begins a cell after a semicolon, tab or line break, even inside quotes.
 _FORMULA = re.compile(r'(^|[;\t\r\n])(?=[ "]*[=+\-@＝＋－＠])|^(?=[\t\r])')
@@ -23,6 +24,7 @@ _PER_VECTOR = {
     "eigenphase_deviations": "eigenphase_deviation_rad",
     "eigenvector_errors": "eigenvector_error",
 }
+_OPTIONAL = ("noise_floor", "fidelity", "fidelity_error", "infidelity", "infidelity_error", "noise_model", "first_shot")
 
 
 def write_json(contents: Contents, path: Path) -> None:
@@ -52,12 +54,13 @@ def write_csv(contents: Contents, path: Path, name: str = "result") -> None:
 def _result(contents: Contents) -> Table:
     """One row per eigenvector. The run's status and τ are repeated on every row, so a copied row keeps them."""
     values = contents.values() | {"warnings": "\n".join(contents.result.warnings)}
+    values["first_shot"] = (contents.result.bench or {}).get("first_shot")
 
     def repeated(*names: str) -> dict[str, Rows]:
         dimension = contents.session.dimension
         return {name: np.full(dimension, math.nan if values[name] is None else values[name]) for name in names}
 
-    optional = (name for name in ("noise_floor", "fidelity", "fidelity_error") if values[name] is not None)
+    optional = (name for name in _OPTIONAL if values[name] is not None)
     return Table.of(
         _spectrum(contents)
         | repeated("status", "tau", "tau_error", *optional, "shots", "sweeps", "simulated")
@@ -83,6 +86,7 @@ CSV_TABLES: dict[str, Callable[[Contents], Table]] = {
     "tau_history": lambda contents: contents.tables()["tau_history"],
     "counted_tau": lambda contents: contents.tables()["counted_tau"],
     "unitary": lambda contents: _by_level(contents, "column", contents.result.unitary),
+    "noise": lambda contents: contents.noise_tables()["noise"],
     "findings": lambda contents: contents.bench_tables()["findings"],
     "checks": lambda contents: contents.bench_tables()["checks"],
     "track": lambda contents: contents.bench_tables()["track"],
@@ -98,6 +102,9 @@ def _spectrum(contents: Contents) -> dict[str, Rows]:
     for heading, column in (("eigenphase_rad", result.eigenphases), ("eigenphase_error_rad", result.eigenphase_errors)):
         columns[heading] = np.full(len(vectors), math.nan) if column is None else column
     columns |= {heading: values[name] for name, heading in _PER_VECTOR.items() if values[name] is not None}
+    if result.lifetimes:
+        lifetimes = next(contents.noise_tables()["lifetimes"].pieces())
+        columns |= {heading: lifetimes[name] for name, heading in LIFETIME_COLUMNS.items()}
     if result.degenerate:
         others = {j: " ".join(str(k) for k in equal if k != j) for equal in result.degenerate for j in equal}
         columns["degenerate_with"] = np.array([others.get(j, "") for j in range(len(vectors))])

@@ -9,7 +9,6 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields
 from numbers import Real
 from pathlib import Path
 from queue import SimpleQueue
@@ -222,6 +221,6 @@ class Recorder:
 
 def result_datasets(result: Result) -> dict[str, Any]:
     """The result's numbers and status, for readers of plain HDF5."""
-    values = {entry.name: getattr(result, entry.name) for entry in fields(result) if entry.name != "message"}
-    # The lists, the bench and the comparison are tables of the file already.
-    return {key: value for key, value in values.items() if isinstance(value, str | Real | np.ndarray)}
+    # The other texts, the lists, the bench and the comparison are tables of the file already.
+    numbers = {name: value for name, value in result.values().items() if isinstance(value, Real | np.ndarray)}
+    return {"status": result.status} | numbers

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from jqa_core.errors import InputError
 from jqa_core.records import Comparison, Start, Tau
-from jqa_sessions import bench, comparing, figures, summary
+from jqa_sessions import bench, comparing, figures, noise, summary
 from jqa_sessions.comparing import GateComparison
 from jqa_sessions.destination import new_file
 from jqa_sessions.origin import SIMULATED, Origin
@@ -93,10 +93,13 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
         "eigenphases": summary.eigenphase_table(result),
         "eigenvectors": _in_blocks(summary.eigenvector_table(result)),
         "unitary": _in_blocks(summary.unitary_table(result)),
+        "noise": noise.sentences(result),
+        "budget": noise.budget_table(result.noise, result.labels),
         "bench": result.bench
         and {
             "sentences": bench.sentences(result),
-            "findings": bench.finding_table(result.bench, result.labels),
+            "findings": bench.finding_table(result),
+            "readout": _in_blocks(bench.readout_table(result)),
             "verdict": bench.model_verdict(result.bench),
             "checks": bench.check_table(result.bench),
         },
@@ -113,6 +116,7 @@ def _comparison(comparison: Comparison, result: Result) -> dict[str, Any]:
         "figures": comparing.figures(comparison),
         "is_the_runs_own": not isinstance(comparison, GateComparison),
         "remarks": [remark for remark in remarks if remark not in result.warnings],
+        "budget": comparing.budget_table(comparison, result.labels),
         "terms": comparing.terms_table(comparison, result.labels),
         "generator": _in_blocks(comparing.generator_table(comparison)),
     }

@@ -54,7 +54,7 @@ def _png(series: Series) -> bytes:
 def _csv(series: Series) -> bytes:
     results = [point.result for point in series.points]
     columns: dict[str, list[object]] = {series.key: [value_text(point.value) for point in series.points]}
-    for name in ("status", "shots", "tau", "tau_error", "fidelity", "fidelity_error"):
+    for name in ("status", "shots", "tau", "tau_error", "fidelity", "fidelity_error", "infidelity", "infidelity_error"):
         if any(getattr(result, name) is not None for result in results):
             columns[name] = [getattr(result, name) for result in results]
     headings = {

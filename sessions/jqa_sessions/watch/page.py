@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter, StrMethodFormatter
 
 from jqa_core.arrays import Reals
+from jqa_sessions import noise
 from jqa_sessions.curve import Measurement, Point
 from jqa_sessions.figures import BLUE, INK, VERMILION, embedded
 from jqa_sessions.origin import SIMULATED
@@ -44,6 +45,7 @@ def _facts(run: FollowedRun) -> dict[str, Any]:
         "plot": _plot(tuple(curve.running), tuple(curve.counted), tuple(curve.fitted), progress.target_tau),
         "warnings": result.warnings,
         "phases": eigenphase_table(result) if run.state.stop else None,
+        "noise": noise.sentences(result) if run.state.stop else [],
         "notes": run.origin.notes,
         "simulated": SIMULATED * run.origin.simulated,
     }
