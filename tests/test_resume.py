@@ -9,6 +9,7 @@ from jqa_core.records import Acquisition, Fit, Step, Tau
 from jqa_drivers import InputError
 from jqa_drivers.mock import MockQudit
 from jqa_lab import Control, diagonalize, open_session, resume
+from jqa_lab.cli import main
 from jqa_lab.running.verifying import verify
 
 UNKNOWN = random_unitary(3, 0)
@@ -68,6 +69,22 @@ def test_a_noise_floor_is_left_once_its_cause_is_cured(pivoting, model):
     assert (result.status, result.noise_floor) == ("converged", None)
     assert true_tau(UNKNOWN, result.eigenvectors) < 0.015
     verify(open_session("run.h5"))
+
+
+def test_the_command_takes_the_goals_for_noise():
+    Path("bench.yaml").write_text("device: {driver: mock, dimension: 2, seed: 1}\nalgorithm: {target_tau: 0.05}\n")
+    shots = diagonalize("bench.yaml", "run.h5").shots
+    with pytest.raises(SystemExit) as ending:
+        main(["resume", "run.h5", "--tau-of", "unitary_part", "--infidelity-error", "5e-2"])
+    session = open_session("run.h5")
+    assert (ending.value.code, session.result.shots > shots) == (0, True)
+    assert session.provenance()["algorithm"].items() >= {"tau_of": "unitary_part", "infidelity_error": 0.05}.items()
+
+
+@pytest.mark.parametrize("keys", [{"tau_of": "unitary_part"}, {"infidelity_error": 0.1}])
+def test_the_goals_for_noise_need_the_fit(keys):
+    with pytest.raises(InputError, match=f"{next(iter(keys))}.* needs `bench_model: fitted`"):
+        diagonalize(mock(), "run.h5", bench_model="none", **keys)
 
 
 def test_a_floor_of_shot_noise_is_left_with_more_shots():

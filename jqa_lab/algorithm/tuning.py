@@ -73,7 +73,7 @@ class Tuning(Section):
         if self.block_size is not None and self.pivoting != "block":
             raise ValueError("block_size goes with `pivoting: block`.")
         if self.needs_fit and self.bench_model == "none":
-            raise ValueError(f"{self.needs_fit} needs `bench_model: fitted`.")
+            raise ValueError(f"{self.needs_fit} needs `bench_model: fitted`. Remove one of the two keys.")
         if self.pivoting == "amplified" and self.shots == "exact":
             raise ValueError("`pivoting: amplified` chooses circuits by their shot noise, and `shots: exact` has none.")
         return self

@@ -18,6 +18,12 @@ def resume(
     max_sweeps: Annotated[
         str | None, typer.Option(metavar="N", help="A new limit on sweeps, counting those already made.")
     ] = None,
+    tau_of: Annotated[
+        str | None, typer.Option(metavar="PART", help="Take tau of the whole of M (whole), or of its unitary_part.")
+    ] = None,
+    infidelity_error: Annotated[
+        str | None, typer.Option(metavar="ERROR", help="Go on until the error of M's infidelity is below this.")
+    ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Use this configuration, not the one stored in the session.")
     ] = None,
@@ -37,6 +43,7 @@ def resume(
     bench = load_configuration(config) if config else None
     changes = resuming.changes_in(bench) if bench else {}
     typed = {"target_tau": target_tau, "max_shots": max_shots, "max_sweeps": max_sweeps}
+    typed |= {"tau_of": tau_of, "infidelity_error": infidelity_error}
     changes |= {key: parse_scalar(text) for key, text in typed.items() if text is not None}
     if is_series(session):
         from jqa_lab.cli.series import attend_and_print_series

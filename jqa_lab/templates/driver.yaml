@@ -9,6 +9,8 @@ device:
 
 algorithm:
   target_tau: 3e-3            # the run stops when tau is below this; a smaller tau means better eigenvectors
+  tau_of: unitary_part        # report M's noise beside tau; with whole, the noise counts toward tau
+  # infidelity_error: 1e-3    # go on until the error of M's infidelity is below this
   # pivoting: amplified       # usually much quicker than the default; `jqa check` compares the strategies
   # expected: {gate: fourier} # report the fidelity to this gate; for any other, write {file: gate.csv}
 

@@ -44,6 +44,8 @@ device:
 
 algorithm:
   target_tau: 1e-2              # the run stops when tau is below this; a smaller tau means better eigenvectors
+  tau_of: unitary_part          # report M's noise beside tau; with whole, the noise counts toward tau
+  # infidelity_error: 1e-3      # go on until the error of M's infidelity is below this
   pivoting: amplified           # the strategy that usually needs the least lab time
   max_shots: 1e6                # the budget for the whole session
 

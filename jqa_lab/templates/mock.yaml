@@ -16,6 +16,8 @@ device:
 
 algorithm:
   target_tau: 1e-2            # the run stops when tau is below this; a smaller tau means better eigenvectors
+  tau_of: unitary_part        # report M's noise beside tau; with whole, the noise counts toward tau
+  # infidelity_error: 1e-3    # go on until the error of M's infidelity is below this
   pivoting: threshold         # the paper's sweeps; amplified is quicker; also cyclic, maximal and block
   shots: adaptive             # or a number for each circuit; or exact (no shot noise)
   max_shots: 1e9              # the budget for the whole session

@@ -42,6 +42,7 @@ device:
 
 algorithm:
   target_tau: 1e-2              # the run stops when tau is below this; a smaller tau means better eigenvectors
+  tau_of: unitary_part          # report M's noise beside tau; with whole, the noise counts toward tau
   max_shots: 1e8                # the budget for the whole session
 
 # notes: Any text. It is kept in the session.

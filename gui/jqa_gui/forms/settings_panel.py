@@ -24,7 +24,7 @@ from jqa_lab.settings import AlgorithmSettings
 
 OFFER = """
 device: {driver: mock, dimension: 5, unknown: {haar: 7}, preset: barium}
-algorithm: {target_tau: 1e-2, pivoting: amplified}
+algorithm: {target_tau: 1e-2, tau_of: unitary_part, pivoting: amplified}
 """
 RESUMED_WITH = ("device", "devices", "algorithm")
 
