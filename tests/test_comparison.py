@@ -11,7 +11,7 @@ from jqa_core.circuit import Pulse, unitary_of
 from jqa_core.records import Finding, Fit
 from jqa_core.unitaries import named
 from jqa_lab.inference.comparison import compare
-from jqa_lab.inference.generators import change_of_basis, hermitian
+from jqa_lab.model.generators import change_of_basis, hermitian
 from jqa_sessions import comparing
 
 FOURIER = named("fourier", 3)

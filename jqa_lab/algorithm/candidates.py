@@ -14,7 +14,6 @@ from jqa_core.arrays import Complexes, Reals
 from jqa_core.circuit import Circuit, Pair, Pulse
 from jqa_lab.algorithm.context import Context
 from jqa_lab.inference.design import Design
-from jqa_lab.inference.trains import Matrices
 
 SEARCH, POWERS, ECHO, LINES, CONTRAST = "amplified", "powers", "echo", "lines", "contrast"
 MOST_INFIDELITY = 0.15
@@ -119,7 +118,7 @@ class Candidates:
     def _survivals(self) -> list[Candidate]:
         """Eigenvectors, with M and without. The difference shows how M decoheres, whatever its eigenphases are."""
         counts = (0, 1) if self._context.traits.can_omit_unknown else (1,)
-        bodies = [self._body(vector, repeats, False) for vector in self._design.model.frame.T for repeats in counts]
+        bodies = [self._body(vector, repeats, False) for vector in self._design.frame.T for repeats in counts]
         states = zip(bodies, self._design.states(bodies), strict=True)
         return [self.contrast(Candidate(CONTRAST, body, None, ket)) for body, ket in states]
 
@@ -187,7 +186,7 @@ class Candidates:
 
     def _with_m(self, rungs: list[Circuit]) -> Iterator[Candidate]:
         """For circuits of these lengths, which are all echoes or all plain powers."""
-        model, echo, d = self._design.model, bool(rungs[0].between), self._d
+        model, echo, d = self._design, bool(rungs[0].between), self._d
         vectors, counts = model.frame.T, [rung.repeats for rung in rungs]
         longest = counts[-1 : -2 * RUNGS_OFFERED : -2]
         for repeats in longest if echo else {1, *longest}:
@@ -206,7 +205,7 @@ class Candidates:
 
     def _fringes(self, repeats: int, echo: bool) -> Iterator[Candidate]:
         """For the eigenphases. Fringes that begin at different phases have different errors, which then cancel."""
-        model, d = self._design.model, self._d
+        model, d = self._design, self._d
         vectors, purpose = model.frame.T, ECHO if echo else POWERS
         turns = np.exp(1j * (1 if echo else repeats) * model.phases)
         for p, q in list(combinations(range(d), 2)) * max(FRINGES // d, 1):
@@ -221,7 +220,7 @@ class Candidates:
 
     def _all_phases(self, ket: Complexes) -> tuple[Pulse, ...]:
         """To a basis in which a change of any eigenphase moves only the sizes of the amplitudes."""
-        frame, d = self._design.model.frame, self._d
+        frame, d = self._design.frame, self._d
         parts = frame.conj().T @ ket
 
         def completed(first: Reals) -> Reals:
@@ -257,7 +256,7 @@ class Candidates:
 
     def _undoing(self) -> tuple[Pulse, ...]:
         """Pulses that undo M as this bench plays them, which differs from how they are written."""
-        model, d = self._design.model, self._d
+        model, d = self._design, self._d
         wanted = model.unitary.conj().T * np.exp(2j * np.pi * self._rng.integers(d) / d)
         wanted = asked = wanted / np.linalg.det(model.unitary.conj().T) ** (1 / d)
         tried, order = [], self._rng.integers(2**32)
@@ -265,7 +264,7 @@ class Candidates:
             pulses = self._context.compiler.unitary(asked, np.random.default_rng(order))
             if not pulses:
                 return ()
-            miss = Matrices([pulses], model, 0).unitaries[0, 0].conj().T @ wanted
+            miss = model.as_played(pulses).conj().T @ wanted
             tried.append((abs(np.trace(miss)), pulses))
             miss *= np.exp(-1j * np.angle(np.trace(miss)))
             asked = asked @ miss / np.linalg.det(miss) ** (1 / d)

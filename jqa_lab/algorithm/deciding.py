@@ -12,16 +12,15 @@ from jqa_lab.algorithm.context import Context
 from jqa_lab.algorithm.forecast import forecast
 from jqa_lab.algorithm.goal import Goal, usual_phase_error
 from jqa_lab.algorithm.tuning import MAX_SHOTS
-from jqa_lab.inference.errors import Errors
+from jqa_lab.inference.cautions import failure
 from jqa_lab.inference.posterior import Posterior
-from jqa_lab.inference.prior import SEEN, Guess
 
 STAGE_GAIN, SWEEP_GAIN = 2.5, 4.0
 """The most by which a stage, or a sweep, lowers the goal's variance before the next fit."""
 MARGIN, LEAST_GAIN = 0.94, 1.12
 """A last stage aims a little beyond the goal, and never for less than this gain, so that one more is seldom needed."""
 STAGE_GROWTH = 2.5
-"""A stage takes at most so many times the shots of its segment so far."""
+"""A stage takes at most so many times the shots that the fit rests on."""
 STAGE_OVERRUN = 1.1
 """A stage takes up to this factor more shots than were designed, since it adds circuits that measure the contrast."""
 FIRST_SWEEP_NOISE = 1 / 40
@@ -40,6 +39,8 @@ PATIENCE, LEAST_PROGRESS, GROWTH_TO_JUDGE = 4, 0.75, 4
 """A run gives up where so many fits leave this share of the shortfall, although the shots grew by this factor."""
 HOPELESS = 4
 """An eigenvector is given up if even the longest circuits would need so many times the shots that are left."""
+MOST_JUMPS = 3
+"""After more jumps than this in one segment, M is drifting, and no stretch is long enough to measure it."""
 LEAST_ADVICE = 0.25
 """A run that is out of budget advises at least this share more, so that the resume does not end the same way."""
 
@@ -69,16 +70,13 @@ class _Standing(NamedTuple):
 class Decider:
     """Remembers how one segment has gone so far. It plays no circuit, so it can work beside the bench."""
 
-    def __init__(self, context: Context, guess: Guess | None) -> None:
-        self._context, self._is_guessed = context, guess is not None
+    def __init__(self, context: Context, *, is_warm: bool) -> None:
+        self._context, self._is_warm = context, is_warm
         self._state, self._settings, self._traits = context.state, context.settings, context.traits
-        self._first_shot = self._state.shots
+        self._first_shot, self._since = self._state.shots, 0
         self.uses_sweeps = self._settings.pivoting != "amplified"
-        self._had_converged = (
-            guess is not None
-            and guess.is_resumed
-            and Errors(guess.phases, guess.covariance).tau_bound < self._settings.target_tau
-        )
+        fit = self._state.fit
+        self._had_converged = fit is not None and fit.tau_bound < self._settings.target_tau
         """A frame that had met the target needs proof that it still does, and no sweep."""
         self._last_sweep: _Sweep | None = None
         """Until the fit after it has been judged."""
@@ -91,6 +89,11 @@ class Decider:
     def taken(self) -> int:
         """The shots of this segment."""
         return self._state.shots - self._first_shot
+
+    @property
+    def _fitted(self) -> int:
+        """The shots that the fit rests on, which are those since the last jump."""
+        return self._state.shots - self._since
 
     def sweep_noise(self, goal: Goal | None) -> float:
         """The τ that the next sweep's shot noise may leave, given what the fit knows already."""
@@ -111,14 +114,21 @@ class Decider:
     def decide(self, posterior: Posterior) -> Decision:
         context, goal = self._context, self._goal(posterior)
         swept, self._last_sweep = self._last_sweep, None
+        self._since = posterior.jumps[-1].shot if posterior.jumps else 0
         if swept:
             advantage = swept.noise * (1 / goal.errors.tau - 1 / swept.tau_before)
             self._fit_advantage = min(max(advantage, 1.0), context.dimension)
+        if fault := failure(posterior):
+            return Decision(posterior, goal, Stop("failed", fault))
+        if sum(jump.shot > self._first_shot for jump in posterior.jumps) > MOST_JUMPS:
+            return Decision(
+                posterior, goal, goal.verdict("M, or the bench, keeps changing faster than it is measured.")
+            )
         if goal.shortfall <= 1:
             return Decision(posterior, goal, goal.verdict(""))
         if obstacle := self._obstacle(goal):
             return Decision(posterior, goal, goal.verdict(obstacle))
-        most = STAGE_GROWTH * self.taken
+        most = STAGE_GROWTH * self._fitted
         if self._needs_a_sweep(goal, posterior):
             if not swept:
                 return Decision(posterior, goal)
@@ -134,17 +144,17 @@ class Decider:
     def shots_to_go(self, goal: Goal) -> float:
         """Variances fall at least as one over the shots, and much faster while circuits can still grow longer."""
         unlimited = self._settings.model_copy(update={"max_shots": MAX_SHOTS})
-        slowest = self.taken * (goal.shortfall / MARGIN - 1)
-        usual = forecast(self._traits, unlimited).shots - self.taken
-        least = min(slowest / 2, self.taken) if usual > 0 or self._traits.max_repeats > 1 else slowest
+        slowest = self._fitted * (goal.shortfall / MARGIN - 1)
+        usual = forecast(self._traits, unlimited).shots - self._fitted
+        least = min(slowest / 2, self._fitted) if usual > 0 or self._traits.max_repeats > 1 else slowest
         return max(min(usual, slowest), least)
 
     def _needs_a_sweep(self, goal: Goal, posterior: Posterior) -> bool:
         if not self.uses_sweeps or goal.tau_shortfall <= WORTH_A_SWEEP:
             return False
-        if self._is_guessed and goal.tau_shortfall < goal.shortfall:
+        if self._is_warm and goal.tau_shortfall < goal.shortfall:
             return False  # after a warm start, the circuits for the eigenphases often bring τ down by themselves
-        if self._had_converged and posterior.jumps["vectors"].strength <= SEEN:
+        if self._had_converged and not any(jump.shot >= self._first_shot - 1 for jump in posterior.jumps):
             return False
         return self._context.effort.affords_pivots(1, math.inf)
 
@@ -165,13 +175,13 @@ class Decider:
     def _obstacle(self, goal: Goal) -> str | None:
         """Why the run should end short of its goal, or None if it should go on."""
         sweep, most_sweeps, left = self._state.sweep, self._settings.max_sweeps, self._context.effort.shots_left
-        self._standings.append(_Standing(self.taken, goal.shortfall, goal.is_on_a_floor))
+        self._standings.append(_Standing(self._fitted, goal.shortfall, goal.is_on_a_floor))
         if goal.tau_shortfall > 1 and (sweep.sweep if sweep else 0) >= most_sweeps:
             return f"The run has had its {most_sweeps} sweeps. Resume with a larger max_sweeps to go on."
         if left < max(2 * COUNT_SHARE * self.taken, 1):
             return self._out_of_budget(goal)
         reach = HOPELESS * self._traits.max_repeats**2 * left
-        if goal.is_below_target and self.taken * (goal.least_vector_shortfall - 1) > reach:
+        if goal.is_below_target and self._fitted * (goal.least_vector_shortfall - 1) > reach:
             return (
                 "Its eigenphase is too close to another for this budget to tell their eigenvectors apart. "
                 "If the two eigenphases are equal, any mixture of their eigenvectors is an eigenvector too."
@@ -185,7 +195,7 @@ class Decider:
         earlier = [
             then.shortfall
             for then in self._standings[:-PATIENCE]
-            if GROWTH_TO_JUDGE * then.shots < self.taken and then.is_on_a_floor == goal.is_on_a_floor
+            if GROWTH_TO_JUDGE * then.shots < self._fitted and then.is_on_a_floor == goal.is_on_a_floor
         ]
         # The errors of two eigenvectors stay large until their eigenphases have been told apart.
         is_splitting_a_cluster = (

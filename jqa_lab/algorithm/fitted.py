@@ -17,12 +17,13 @@ from jqa_lab.algorithm.goal import Goal
 from jqa_lab.algorithm.jacobi import STRATEGIES
 from jqa_lab.algorithm.pivoting import eta_for
 from jqa_lab.algorithm.tau import count_tau
-from jqa_lab.inference.cautions import cautions
+from jqa_lab.inference.cautions import cautions, failure
 from jqa_lab.inference.fitting import Fitter
-from jqa_lab.inference.model import Hardware
-from jqa_lab.inference.prior import SEEN, Guess
-from jqa_lab.inference.segments import USABLE_TAU, Segment, opening_records, posterior_of, usable_guess
+from jqa_lab.inference.posterior import USABLE_TAU, Posterior
+from jqa_lab.inference.prior import Guess
+from jqa_lab.inference.segments import Segment, fitter_of, opening_records
 from jqa_lab.inference.summary import summarize
+from jqa_lab.model.hardware import Hardware
 
 T = TypeVar("T")
 
@@ -42,16 +43,16 @@ PHASE_ERROR_SLACK = 1.05
 
 def fitted(context: Context, past: Sequence[Segment] = (), guess: Guess | None = None) -> Plan[Stop]:
     """`past` is the session before a resume, and `guess` what a new run has been told to expect."""
-    if past:
-        guess = usable_guess((yield from in_background(lambda: posterior_of(past, trusting=True))))
-    return (yield from _Run(context, guess).play())
+    return (yield from _Run(context, past, guess).play())
 
 
 class _Run:
-    def __init__(self, context: Context, guess: Guess | None) -> None:
-        self._context, self._guess, self._decider = context, guess, Decider(context, guess)
+    def __init__(self, context: Context, past: Sequence[Segment], guess: Guess | None) -> None:
+        self._context, self._past, self._guess = context, past, guess
         self._state, self._settings = context.state, context.settings
-        self._seen: list[Acquisition] = []
+        self._seen: list[Acquisition] = [seen for segment in past for seen in segment.acquisitions]
+        self._is_warm = guess is not None or any(segment.fit for segment in past) or self._state.sweeps > 0
+        self._decider, self._jumps = Decider(context, is_warm=self._is_warm), 0
         self._planning_seconds = 0.0
 
     def play(self) -> Plan[Stop]:
@@ -62,6 +63,9 @@ class _Run:
         lines = frozenset((min(line), max(line)) for line in context.compiler.lines)
         reads = frozenset({context.level, None} if context.effort.reads_all else {context.level})
         self._fitter = Fitter(hardware, state.frame, self._guess, lines, reads)
+        if self._past:
+            self._fitter = fitter_of(self._past, hardware, lines, reads)
+        self._fitter.is_full |= self._settings.infidelity_error is not None
         if (decision := (yield from self._open())) is None:
             budget = f"The budget of {self._settings.max_shots:,} shots leaves too few for a fit."
             return Stop("budget", f"{budget} Resume with a larger max_shots.")
@@ -84,28 +88,31 @@ class _Run:
     def _open(self) -> Plan[Decision | None]:
         """A guess saves most of the opening, unless the shots disagree with it."""
         context, state, uses_sweeps = self._context, self._state, self._decider.uses_sweeps
+        earlier = len(self._seen)
         if state.sweep is None and state.measured is None:
             yield from self._count()
-        yield from self._kept(measure(stages.opening(context, WARM_OPENING if self._guess else 1.0)))
-        if not any(seen.kept and seen.request.circuit.repeats for seen in self._seen):
+        yield from self._kept(measure(stages.opening(context, WARM_OPENING if self._is_warm else 1.0)))
+        if not any(seen.kept and seen.request.circuit.repeats for seen in self._seen[earlier:]):
             if self._decider.taken > SURELY_LOST:
                 raise DeviceError("Every shot is lost. Check the detection.")
             return None
         is_far = state.tau is None or state.tau > USABLE_TAU * (context.dimension - 1)
         if uses_sweeps and state.sweep is not None and state.sweep_is_open:
             yield from self._kept(STRATEGIES[self._settings.pivoting](context, state.sweep))
-        elif uses_sweeps and self._guess is None and is_far and state.sweeps < self._settings.max_sweeps:
+        elif uses_sweeps and not self._is_warm and is_far and state.sweeps < self._settings.max_sweeps:
             yield from self._sweep(None)
         posterior = yield from in_background(lambda: self._fitter.fit(self._seen))
+        return (yield from self._reopen(posterior))
+
+    def _reopen(self, posterior: Posterior) -> Plan[Decision]:
+        """At the start, and after a jump, a fit that is lost needs circuits that assume nothing."""
         for _ in range(MOST_REOPENINGS):
-            jump = posterior.jumps.get("vectors")
-            is_lost = jump is not None and jump.strength > SEEN and jump.variance * context.dimension > USABLE_TAU / 2
-            if (posterior.checks[0].passed and not is_lost) or not (more := stages.opening(context, 1.0)):
+            is_lost = posterior.is_rough or not posterior.solution.checks[0].passed
+            if not is_lost or failure(posterior) or not (more := stages.opening(self._context, 1.0)):
                 break
             yield from self._kept(measure(more))
             posterior = yield from in_background(lambda: self._fitter.fit(self._seen, afresh=True))
-            if self._guess is None or posterior.checks[0].passed:
-                break
+        self._jumps = len(posterior.jumps)
         return (yield from in_background(lambda: self._decider.decide(posterior)))
 
     def _sweep(self, goal: Goal | None) -> Plan[None]:
@@ -135,11 +142,14 @@ class _Run:
             yield from self._kept(measure(meanwhile or []))
             decision = yield from job.result()
         self._planning_seconds = job.seconds
-        return decision
+        return (
+            decision if len(decision.posterior.jumps) == self._jumps else (yield from self._reopen(decision.posterior))
+        )
 
     def _report(self, decision: Decision) -> Plan[None]:
         state, left = self._state, self._context.effort.shots_left
-        fit = summarize(decision.posterior, state.sweep.sweep if state.sweep else 0, whole=decision.stop is not None)
+        sweep, counts_noise = state.sweep.sweep if state.sweep else 0, self._settings.tau_of == "whole"
+        fit = summarize(decision.posterior, sweep, counts_noise=counts_noise, whole=decision.stop is not None)
         more = 0.0 if decision.stop else min(self._decider.shots_to_go(decision.goal), left)
         yield replace(fit, forecast_shots=state.shots + more)
         if decision.stop is None:

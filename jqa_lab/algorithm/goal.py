@@ -1,4 +1,4 @@
-"""What a fitted run still lacks, and how it ends."""
+"""The one verdict of a fitted run: what its posterior still lacks of the goal, and how the run ends."""
 
 import math
 from functools import cached_property
@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from jqa_core.arrays import Reals
-from jqa_core.records import Stop
+from jqa_core.records import SEEN, Stop
 from jqa_core.traits import Traits
 from jqa_lab.algorithm.stopping import converged
 from jqa_lab.algorithm.tuning import LEAST_USEFUL_REPEATS, USUAL_TAU, Tuning, phase_error_for
-from jqa_lab.inference.errors import BOUND_SIGMAS, Errors
+from jqa_lab.inference.errors import BOUND_SIGMAS
 from jqa_lab.inference.posterior import Posterior
-from jqa_lab.inference.summary import floor_of
+from jqa_lab.inference.prior import turned
 from jqa_sessions.summary import with_error
 
 SWEEP_AIM = 0.6
@@ -20,13 +20,10 @@ SWEEP_AIM = 0.6
 The other strategies are chosen to save shots."""
 LEAST_ROOM = 0.08
 """A floor that leaves less than this share of the target is too close to call."""
-SUSPICIOUS_DECAY, CLOSER_LOOK = 1.7, 1.6
-"""A decay of this many errors, if it would matter, is measured this much better until it is either seen or gone."""
-DECAY_SHARE, COARSER_DECAY = 0.13, 4.0
-"""After a warm start, or once the decay has had this share of the shots, a variance so many times larger will do."""
+UNSEEN_FLOOR = 2.5
+"""Where M's noise counts toward τ, a run goes on until that is seen, or with its error is below so many targets."""
 BELOW_A_FLOOR = 10
 """On a floor, the frame is improved until its own share of τ is so many times smaller than the floor."""
-RECALIBRATE = "The chip is not known well enough, or has drifted since its calibration: run `jqa calibrate`."
 
 
 def usual_phase_error(settings: Tuning, traits: Traits) -> float | None:
@@ -42,10 +39,12 @@ class Goal:
 
     def __init__(self, settings: Tuning, posterior: Posterior, phase_error: float | None) -> None:
         self._settings, self._posterior, self._phase_error = settings, posterior, phase_error
-        model, target = posterior.model, settings.target_tau
-        self._d, self._place = len(model.phases), model.parameters.decay
-        self._own, self.errors = Errors(model.phases, posterior.statistical), Errors(model.phases, posterior.covariance)
-        self._floor, self._floor_error = floor_of(posterior)
+        self._d, self._budget, target = len(posterior.frame), posterior.budget, settings.target_tau
+        self._own, self.errors = posterior.errors_of(posterior.statistical), posterior.errors
+        self._counts_floor = settings.tau_of == "whole" and posterior.sees_a_floor
+        self._floor, self._floor_error = (
+            (self._budget.floor, self._budget.floor_error) if self._counts_floor else (0, 0)
+        )
         self.tau, self.tau_error = self.errors.tau + self._floor, math.hypot(self.errors.tau_error, self._floor_error)
         self.is_below_target = self.tau + BOUND_SIGMAS * self.tau_error < target
         self._systematic = self.errors.tau - self._own.tau
@@ -60,8 +59,8 @@ class Goal:
             )
         fixed = self._floor + self.errors.tau_bound - own.tau_bound
         falling = own.tau + BOUND_SIGMAS * math.hypot(own.tau_error, self._floor_error)
-        if fixed > target and self._posterior.observations.meshes:
-            return own.tau / max(self._systematic, self._floor)  # only a new calibration would help
+        if fixed > target and self._posterior.remedy:
+            return own.tau / max(self._systematic, self._floor)
         aim = target * (SWEEP_AIM if self._settings.turns_pairs else 1)
         return falling / max(aim - fixed, LEAST_ROOM * target)
 
@@ -79,31 +78,25 @@ class Goal:
         asked = self._settings.vector_error
         return self.errors.mixing.sum(axis=1) * (1 - asked**2) / asked**2 if asked else np.zeros(self._d)
 
-    @cached_property
-    def decay_shortfall(self) -> float:
-        (decay, error), seen, target = self._decay, self._posterior.observations, self._settings.target_tau
-        # Only circuits that differ in their uses of M can tell its decay from a poor readout.
-        if self._floor_error or len(np.unique(seen.repeats)) == 1:
-            return 0.0
-        floor, floor_error = (self._d - 1) * decay - self.errors.tau, (self._d - 1) * error
-        # At the usual target, a floor is measured to within the target. At a tighter one that would cost far more than
-        # the frame, so the error falls only as the root of the target.
-        shortfall = floor_error**2 / (target * max(target, USUAL_TAU))
-        is_warm = self._posterior.jumps and not self._posterior.is_resumed
-        if is_warm or seen.kept[~seen.is_on_a_slope].sum() > DECAY_SHARE * seen.kept.sum():
-            shortfall /= COARSER_DECAY
-        if floor > max(SUSPICIOUS_DECAY * floor_error, target / 2) and not any(self._posterior.scatter.values()):
-            shortfall = max(shortfall, CLOSER_LOOK)
-        # It comes last, since the longer circuits that the rest of the goal leads to may give it for nothing.
-        return min(shortfall, max(self._main_shortfall / 3, CLOSER_LOOK))
-
     @property
-    def shortfall(self) -> float:
-        return max(self._main_shortfall, self.decay_shortfall)
+    def infidelity_shortfall(self) -> float:
+        asked = self._settings.infidelity_error
+        return (self._budget.error / asked) ** 2 if asked else 0.0
 
     @cached_property
-    def _main_shortfall(self) -> float:
-        return float(max(self.tau_shortfall, *self.phase_shortfalls, *self.vector_shortfalls))
+    def floor_shortfall(self) -> float:
+        # Only circuits that differ in their uses of M can tell its noise from a poor readout.
+        if self._settings.tau_of != "whole" or self._counts_floor or not np.ptp(self._posterior.data.uses):
+            return 0.0
+        # At a tight target, ruling out a floor would cost far more than the frame. So the limit falls as its root.
+        target, floor = self._settings.target_tau, max(self._budget.floor - self.errors.tau, 0.0)
+        limit = UNSEEN_FLOOR * math.sqrt(target * max(target, USUAL_TAU))
+        return (self._budget.floor_error / max(limit - floor, floor / SEEN)) ** 2
+
+    @cached_property
+    def shortfall(self) -> float:
+        parts = self.tau_shortfall, self.infidelity_shortfall, self.floor_shortfall
+        return float(max(*parts, *self.phase_shortfalls, *self.vector_shortfalls))
 
     @property
     def least_vector_shortfall(self) -> float:
@@ -113,42 +106,34 @@ class Goal:
         return float(np.max(np.sum(errors.entries / widest, axis=1))) / asked**2 if asked else 0.0
 
     def weights(self) -> Reals:
-        """W, such that tr(W · covariance) is what the next stage should lower. It runs up to the decay."""
-        d, count, covariance = self._d, self._place + 1, self._posterior.statistical
-        off, phases, vectors, decay = np.zeros((4, count, count))
-        numbers, diagonal = np.arange(d * d), np.arange(d) * (d + 1)
-        off[numbers, numbers] = 1 - np.eye(d).ravel()
+        """W, such that tr(W · covariance) is what the next stage should lower. Each part weighs as its shortfall²."""
+        d, budget, covariance = self._d, self._budget, self._posterior.statistical
         differences = (np.eye(d) - np.eye(d)[0]) * self.phase_shortfalls[:, None]
-        phases[np.ix_(diagonal, diagonal)] = differences.T @ differences
         # Close eigenphases are uncertain through the entry between them, too.
         close = (
             np.minimum(self._own.entries / (self._own.chords**2 + 1e-300), 0.25) * self.phase_shortfalls[:, None] ** 2
         )
-        phases[numbers, numbers] += (close + close.T).ravel()
+        phases = np.diag((close + close.T).ravel())
+        phases[:: d + 1, :: d + 1] += differences.T @ differences
         by_pair = self.errors.mixing / (self.errors.entries + 1e-300) * self.vector_shortfalls[:, None] ** 2
-        vectors[numbers, numbers] = (by_pair + by_pair.T).ravel()
-        decay[-1, -1] = 1.0
-        urgency = (self.decay_shortfall / self.shortfall) ** 2
-        if self._floor_error and not self.is_on_a_floor:
-            urgency = (self.tau_shortfall / self.shortfall) ** 2 * min(self._floor_error / self._own.tau, 10)
+        of_m = [np.diag(1 - np.eye(d).ravel()), phases, np.diag((by_pair + by_pair.T).ravel())]
+        parts = [turned(np.pad(part, (0, len(covariance) - d * d)), self._posterior.to_the_frame.T) for part in of_m]
+        parts += [np.outer(slopes, slopes) for slopes in (budget.slopes, budget.floor_slopes)]
+        floor = self.floor_shortfall
+        if self._counts_floor and not self.is_on_a_floor:
+            floor = self.tau_shortfall * math.sqrt(min(self._floor_error / self._own.tau, 10))
         shortfalls = [self.tau_shortfall, self.phase_shortfalls.max(), self.vector_shortfalls.max()]
-        parts = [*zip([off, phases, vectors], np.square(shortfalls) / self.shortfall**2, strict=True), (decay, urgency)]
-        return np.asarray(
-            sum(part * share / np.sum(part * covariance[:count, :count]) for part, share in parts if share)
-        )
+        shares = np.square([*shortfalls, self.infidelity_shortfall, floor]) / self.shortfall**2
+        weighed = (part * share / np.sum(part * covariance) for part, share in zip(parts, shares, strict=True) if share)
+        return np.asarray(sum(weighed))
 
     def verdict(self, obstacle: str) -> Stop:
         """`obstacle` says what ended the run, if that was not its goal."""
         target, tau = self._settings.target_tau, f"τ = {with_error(self.tau, self.tau_error)}"
-        if self.is_below_target and self.vector_shortfalls.max() <= 1:
-            return converged(self.tau, self.tau_error, target)
         if self.is_below_target:
-            worst = (
-                f"{self.errors.vector_errors.max():.2g}, where vector_error asks for {self._settings.vector_error:g}"
-            )
-            return Stop(
-                "budget", f"{tau} is below the target, but the worst eigenvector's error is {worst}. {obstacle}"
-            )
+            if missed := self._missed():
+                return Stop("budget", f"{tau} is below the target, but {missed}. {obstacle}")
+            return converged(self.tau, self.tau_error, target)
         if self.is_on_a_floor:
             return Stop("noise_floor", f"{tau} cannot fall to the target of {target:g}. {self._cause()}")
         if self.tau_shortfall <= 1:
@@ -157,26 +142,31 @@ class Goal:
                 f"{tau} is too close to the target of {target:g} to call, and more shots would not settle it. "
                 f"{self._cause()} Raise target_tau.",
             )
-        if self._posterior.observations.meshes and self._systematic > self._own.tau / 4:
-            obstacle = f"{obstacle} {RECALIBRATE}"
-        cause = f" {self._cause()}" if self._floor + self._systematic > LEAST_ROOM * target else ""
+        is_held_up = self._floor + self._systematic > min(LEAST_ROOM * target, self._own.tau / 4)
+        cause = f" {self._cause()}" if is_held_up else ""
         return Stop("budget", f"{tau} is not yet shown to be below the target of {target:g}.{cause} {obstacle}")
 
-    @property
-    def _decay(self) -> tuple[float, float]:
-        place = self._place
-        return self._posterior.model.values[place], math.sqrt(self._posterior.statistical[place, place])
+    def _missed(self) -> str:
+        settings = self._settings
+        if self.vector_shortfalls.max() > 1:
+            worst = self.errors.vector_errors.max()
+            return (
+                f"the worst eigenvector's error is {worst:.2g}, where vector_error asks for {settings.vector_error:g}"
+            )
+        if self.infidelity_shortfall > 1:
+            asked = f"infidelity_error asks for {settings.infidelity_error:g}"
+            return f"the infidelity's error is {self._budget.error:.2g}, where {asked}"
+        return ""
 
     def _cause(self) -> str:
-        if self._systematic > self._floor and self._posterior.observations.meshes:
-            return RECALIBRATE
         if self._systematic > self._floor:
-            return "The bench has a flaw that the model lacks, or M has changed during the run. See the warnings."
-        if self._posterior.model.parameters.lossy and self._floor > 2 * (self._d - 1) * self._decay[0]:
-            return "M loses more light in some modes than in others, so no orthogonal frame makes it diagonal."
-        decay, error = self._decay
-        percent = with_error(-100 * math.expm1(-decay), 100 * error * math.exp(-decay))
+            lacking = "The bench has a flaw that the model lacks, or M has changed during the run. See the warnings."
+            return self._posterior.remedy or lacking
+        percent = with_error(100 * self._budget.infidelity, 100 * self._budget.error)
+        noise = f"M decoheres: its infidelity is {percent} %."
+        if self._budget.findings()[0].subject == "uneven":
+            noise = "M loses more light in some modes than in others, so no orthogonal frame makes it diagonal."
         return (
-            f"M decoheres by {percent} % each time it is used. "
-            "The eigenvectors and eigenphases are those of its unitary part."
+            f"{noise} The eigenvectors and eigenphases are those of its unitary part. "
+            "With `tau_of: unitary_part`, τ and the verdict are of that part too."
         )

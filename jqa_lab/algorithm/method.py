@@ -10,9 +10,9 @@ from jqa_lab.algorithm.fitted import fitted
 from jqa_lab.algorithm.forecast import forecast, strategies
 from jqa_lab.algorithm.jacobi import jacobi
 from jqa_lab.algorithm.tuning import is_fitted
-from jqa_lab.inference.model import FULL_MODEL_LEVELS
 from jqa_lab.inference.prior import Guess
 from jqa_lab.inference.segments import Segment
+from jqa_lab.model.terms.shifts import LIGHT_SHIFT_LEVELS
 from jqa_sessions.summary import duration
 
 MUCH_QUICKER, WORTH_SAYING_SECONDS = 3.0, 60.0
@@ -25,8 +25,8 @@ def diagonalizing(context: Context, past: Sequence[Segment] = (), guess: Guess |
     if is_fitted(settings, d):
         if not context.state.shots:
             yield from _advice(context)
-        if d > FULL_MODEL_LEVELS:
-            yield Notice(f"Above {FULL_MODEL_LEVELS} levels the fit uses a smaller model, without light shifts.")
+        if d > LIGHT_SHIFT_LEVELS:
+            yield Notice(f"Above {LIGHT_SHIFT_LEVELS} levels the fit uses a smaller model, without light shifts.")
         return (yield from fitted(context, past, guess))
     if settings.bench_model == "fitted" and settings.shots != "exact":
         yield Notice(

@@ -32,8 +32,6 @@ FLAWED_SPREAD = 4
 """A flaw that the model lacks averages out over many different circuits, so a stage then has so many times more."""
 LEAST_SHOTS = 4
 """A circuit with fewer shots costs the fit more time than it is worth."""
-TYPICAL_SHARE = 1 / 8
-"""The share of a stage's allowance at which the design judges what a circuit teaches."""
 LEAST_GROWTH = 0.1
 """A stage smaller than this share of the shots so far is not worth a fit."""
 
@@ -75,18 +73,19 @@ def designed(context: Context, posterior: Posterior, goal: Reals, fraction: floa
     """The cheapest circuits that bring the goal to this `fraction`, or as near as `most_shots` can."""
     traits, d, group = context.traits, context.dimension, context.new_group()
     rng = np.random.default_rng([group, context.state.shots])
-    design = Design(posterior, TYPICAL_SHARE * most_shots, rng)
+    design = Design(posterior, rng)
     offer = Candidates(context, design, rng, short=context.settings.turns_pairs)
-    candidates, seen = offer.aimed(), posterior.observations
+    candidates, seen = offer.aimed(), posterior.data
     costs = np.array([_shot_cost(traits, candidate.circuit) for candidate in candidates])
-    kept = seen.kept.sum() / seen.taken
-    span = min(LEAST_GROWTH * seen.taken, most_shots) * kept, most_shots * kept
+    taken = float(np.ptp(seen.clock)) + 1
+    kept = seen.shots.sum() / taken
+    span = min(LEAST_GROWTH * taken, most_shots) * kept, most_shots * kept
     shots = design.allot([one.circuit for one in candidates], costs, goal, fraction, span) / kept
 
     time, rates = shots * costs, np.array([max(len(one.circuit.read) - 1, 1) for one in candidates])
     unknowns = d * d + 2 * d + 8  # M, a gain and a detuning for each level, and a few for the noise and the readout
     numbers = unknowns / np.average(rates, weights=time)
-    count = MOST_RATES * numbers * (FLAWED_SPREAD if any(posterior.scatter.values()) else 1)
+    count = MOST_RATES * numbers * (FLAWED_SPREAD if not posterior.solution.passes else 1)
     if traits.seconds_per_setting:
         count = min(
             count, max(SETTING_SHARE * time.sum() * _unit(traits) / traits.seconds_per_setting, LEAST_RATES * numbers)

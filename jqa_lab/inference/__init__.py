@@ -1,1 +1,1 @@
-"""Pure fits: from circuits and their counts to M, the bench, and their errors."""
+"""From shots to what is known of M and the bench, and to the circuits that would teach most. It knows no kind of bench."""

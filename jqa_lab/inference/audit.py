@@ -14,13 +14,15 @@ from jqa_lab.inference.segments import posterior_of, segments_of
 from jqa_lab.inference.summary import summarize
 
 LEEWAY = 2.0
-"""The factor by which a new fit's errors may exceed the recorded ones. Weights that were learnt differ a little."""
+"""The errors by which a new fit may differ from a recorded one, since widths that were learnt differ a little. It is
+squared for a fit that an earlier release made with another model."""
 ROUNDING = 1e-7
 
 
 def discrepancies(records: Iterable[Record]) -> Iterator[str]:
     """Of each segment's last fit, which is the one that a result or a resume rests on."""
-    for segment in segments_of(records):
+    segments = segments_of(records)
+    for number, segment in enumerate(segments):
         if (fit := segment.fit) is None:
             continue
         where = f"The fit after sweep {fit.sweep}"
@@ -30,20 +32,24 @@ def discrepancies(records: Iterable[Record]) -> Iterator[str]:
         if not fit.tau <= fit.tau_bound:
             yield f"{where}: its bound on τ is below its τ."
         before = [seen for seen in segment.acquisitions if seen.shots <= fit.shots]
-        if (posterior := posterior_of([replace(segment, frame=fit.frame, acquisitions=before)])) is None:
+        posterior = posterior_of([*segments[:number], replace(segment, frame=fit.frame, acquisitions=before)])
+        if posterior is None:
             yield f"{where} has no circuit behind it."
         else:
-            yield from _differences(where, fit, summarize(posterior, fit.sweep, whole=False))
+            yield from _differences(
+                where, fit, summarize(posterior, fit.sweep, counts_noise=fit.counts_floor, whole=False)
+            )
 
 
 def _differences(where: str, recorded: Fit, found: Fit) -> Iterator[str]:
+    leeway = LEEWAY if recorded.estimator == found.estimator else LEEWAY**2
     left = off_diagonal(recorded.frame.conj().T @ found.unitary @ recorded.frame)
-    if left > recorded.tau:
+    if left > leeway * max(recorded.tau, found.tau):
         yield f"{where}: the M that the shots give has τ = {left:.3g} in the recorded eigenvectors."
-    if found.tau_bound > LEEWAY * recorded.tau_bound:
+    if found.tau_bound > leeway**2 * recorded.tau_bound:
         yield f"{where}: τ is recorded as below {recorded.tau_bound:.3g}, but the shots give {found.tau_bound:.3g}."
-    if np.any(found.phase_errors > LEEWAY**2 * recorded.phase_errors + ROUNDING):
+    if np.any(found.phase_errors > 2 * leeway * recorded.phase_errors + ROUNDING):
         yield f"{where}: the shots give larger errors of the eigenphases than those recorded."
-    misses = np.abs(wrap(found.phases - recorded.phases)) > 2 * recorded.phase_errors + ROUNDING
-    for j in np.flatnonzero(misses):
+    errors = np.maximum(recorded.phase_errors, found.phase_errors)
+    for j in np.flatnonzero(np.abs(wrap(found.phases - recorded.phases)) > leeway * errors + ROUNDING):
         yield f"{where}: eigenphase {j} is recorded as {recorded.phases[j]:.6g}, but is {found.phases[j]:.6g}."

@@ -3,22 +3,24 @@
 import math
 from collections.abc import Iterator
 
-from jqa_lab.inference.checks import Disagreement
-from jqa_lab.inference.findings import findings, undetermined
+import numpy as np
+
+from jqa_core.circuit import LOST
+from jqa_core.records import SEEN
+from jqa_lab.inference.dataset import Dataset
+from jqa_lab.inference.doubts import Doubt
 from jqa_lab.inference.posterior import Posterior
-from jqa_lab.inference.prior import SEEN
 from jqa_sessions.bench import LEAST_WIDENING
 
 MOST_NAMED = 3
-CHANGE_SEEN = 2 * SEEN
-"""A warning needs stronger evidence than the fit does, since a false one costs the experimenter's time."""
-LOSS_SEEN = 5.0
-"""In standard errors. Noise alone spreads the largest and the smallest singular value by about three."""
+LEAST_CONTRAST = 0.15
+"""Where the counts follow the circuits less than this, nothing can be learnt in any reasonable time."""
 
 
 def cautions(posterior: Posterior) -> Iterator[str]:
-    d = posterior.observations.dimension
-    if failed := sorted((check for check in posterior.checks if not check.passed), key=lambda c: -c.chi2 / c.dof):
+    solution = posterior.solution
+    yield from map(_jump, posterior.jumps[-1:])
+    if failed := sorted((check for check in solution.checks if not check.passed), key=lambda c: -c.chi2 / c.dof):
         named = "; ".join(f"{c.subject} (χ² = {c.chi2:.0f} where {c.dof:.0f} is expected)" for c in failed[:MOST_NAMED])
         factor = posterior.widening
         widened = f", so the errors were widened by a factor of {factor:.2f}" if factor >= LEAST_WIDENING else ""
@@ -26,30 +28,31 @@ def cautions(posterior: Posterior) -> Iterator[str]:
             f"The model of the bench does not describe these shots: {named}. "
             f"The bench has a flaw that the model lacks{widened}."
         )
-    kinds = {one.kind for one in posterior.disagreements}
     # Devices that differ also make stretches of time and families differ, by how the work was shared out.
-    for kind in ["device"] if "device" in kinds else sorted(kinds):
-        alike = [one for one in posterior.disagreements if one.kind == kind]
-        yield _disagreement(max(alike, key=lambda one: _angle(one, d)), d)
-    changes = {
-        kind: found for kind, found in posterior.jumps.items() if found.strength > CHANGE_SEEN and kind != "bench"
-    }
-    if changes and posterior.is_resumed:
-        angle = math.sqrt(sum(found.variance * (d - 1 if kind == "vectors" else 1) for kind, found in changes.items()))
-        yield f"M has changed since this session was last run, by about {angle:.2g} rad. The result is the new M."
-    values = [found for found in findings(posterior) if found.kind == "singular_value"]
-    if values and 1 - values[-1].value > LOSS_SEEN * values[-1].error:
-        listed = ", ".join(f"{found.value:.3f}" for found in values)
+    if seen := [doubt for doubt in posterior.doubts if doubt.is_seen]:
+        yield _disagreement(max(seen, key=lambda doubt: doubt.strength))
+    if rivals := [doubt.angle for doubt in posterior.doubts if doubt.kind == "rival"]:
         yield (
-            f"M's loss differs between modes: its singular values are {listed}, as shares of the largest. "
-            "The eigenvectors and eigenphases are those of its unitary part."
+            f"Another M, about {max(rivals):.2g} rad away, explains these shots nearly as well. The errors allow for it. "
+            "More circuits with fewer uses of M would tell the two apart."
         )
+    if solution.status != "converged":
+        yield f"The fit did not reach a minimum ({solution.status}). The errors include the step that it had left."
+    for term in posterior.model.terms.every:
+        yield from term.cautions(solution.known)
 
 
-def undetermined_bench(posterior: Posterior) -> Iterator[str]:
-    subjects: dict[str, list[str]] = {}
-    for found in undetermined(posterior):
-        subjects.setdefault(found.kind.replace("_", " "), []).append(found.subject)
+def undetermined(posterior: Posterior) -> Iterator[str]:
+    """For circuits that the fit did not choose."""
+    known, d, subjects = posterior.solution.known, len(posterior.frame), dict[str, list[str]]()
+    own = posterior.model.terms.unitary.columns
+    # One direction is M's global phase. The prior of each number has a variance of 1.
+    if (count := int(np.sum(np.linalg.eigvalsh(posterior.covariance[own, own]) > 0.5)) - 1) > 0:
+        yield f"These circuits leave {count} of M's {d * d - 1} numbers undetermined. The errors say how far that goes."
+    for term in posterior.model.terms.every:
+        for found in term.quantities():
+            if found.is_always_listed and known.is_undetermined(found.weights):
+                subjects.setdefault(found.kind.replace("_", " "), []).append(found.subject)
     named = [
         f"the {kind} of {', '.join(dict.fromkeys(lines))}" if any(lines) else f"the {kind}"
         for kind, lines in subjects.items()
@@ -61,16 +64,43 @@ def undetermined_bench(posterior: Posterior) -> Iterator[str]:
         )
 
 
-def _angle(disagreement: Disagreement, d: int) -> float:
-    """The rms angle by which a state that has passed through M differs."""
-    return math.sqrt(disagreement.phases + (d - 1) * disagreement.vectors)
+def failure(posterior: Posterior) -> str | None:
+    """Why no run can succeed on this bench, if that is so."""
+    faults = (term.failure(posterior.solution.known) for term in posterior.model.terms.every)
+    return next(filter(None, faults), None) or stuck_readout(posterior.data)
 
 
-def _disagreement(one: Disagreement, d: int) -> str:
-    size = f"by about {_angle(one, d):.2g} rad"
+def stuck_readout(data: Dataset) -> str | None:
+    """Between random states, the rate of a level has a variance of (d − 1)/(d²(d + 1)) on a perfect bench."""
+    d, kept = data.dimension, data.counts[:, :LOST].sum(axis=1)
+    limits = []
+    for level in range(d):
+        if (own := np.array([level in row.read for row in data.rows]) & (kept > 0)).sum() > d * d:
+            hits, shots = data.counts[own, level], kept[own]
+            rate, count = hits.sum() / shots.sum(), len(hits)
+            noise = max(rate * (1 - rate), 1 / shots.sum())
+            excess = np.sum((hits - rate * shots) ** 2 / shots) - noise * (count - SEEN * math.sqrt(2 * count))
+            limits.append(excess / shots.sum())
+    if not limits or max(limits) > LEAST_CONTRAST**2 * (d - 1) / (d * d * (d + 1)):
+        return None
+    totals = data.counts[:, :LOST].sum(axis=0)
+    always = f"level {totals.argmax()}" if totals.argmax() < d else "“not the level watched”"
+    gives = always if totals.max() > 0.9 * totals.sum() else "the same mixture of outcomes"
+    return f"The readout is stuck: it gives {gives} whatever the circuit. Check the detection, and `jqa check`."
+
+
+def _jump(jump: Doubt) -> str:
+    size = f" by about {jump.angle:.2g} rad" if jump.angle > 0 else ""
+    what = "The bench has changed" if jump.kind == "bench" else f"M has changed{size}"
+    if jump.subject or math.isnan(jump.angle):
+        what = f"M, or the bench, has changed{size}"
+    return f"{what}: it jumped near shot {jump.shot:,}, or has drifted. The result describes M from that shot on."
+
+
+def _disagreement(doubt: Doubt) -> str:
+    size = f"by about {doubt.angle:.2g} rad"
     what = {
-        "device": f"The devices do not hold the same M: that of {one.subject} differs from the rest {size}.",
-        "time": f"M, or the bench, has drifted: in {one.subject} M differs {size}.",
-        "family": f"M appears different in {one.subject} than in the others, {size}.",
-    }
-    return f"{what[one.kind]} The errors include that difference."
+        "device": f"The devices do not hold the same M: that of {doubt.subject} differs from the rest {size}.",
+        "family": f"M appears different in the {doubt.subject} than in the others, {size}.",
+    }.get(doubt.kind, f"M, or the bench, has changed near shot {doubt.shot:,}.")
+    return f"{what} The errors include that difference."

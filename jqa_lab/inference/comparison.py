@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from jqa_core.arrays import Complexes, Reals
 from jqa_core.fidelity import eigenphase_deviations, infidelity_of
 from jqa_core.records import SEEN, Comparison, Finding, Fit
-from jqa_lab.inference.generators import change_of_basis, distance, hermitian, numbers_of
+from jqa_lab.model.generators import change_of_basis, distance, hermitian, numbers_of
 
 ESTIMATOR = "comparison-2"
 MOST_TERMS = 8

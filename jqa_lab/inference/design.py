@@ -1,20 +1,29 @@
 """Which circuits teach most in a second of lab time, by the fit so far."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from jqa_core.arrays import Complexes, Integers, Reals
-from jqa_core.circuit import Circuit
+from jqa_core.circuit import Circuit, Pulse
+from jqa_lab.inference.dataset import row_of
 from jqa_lab.inference.interrupts import checkpoint
-from jqa_lab.inference.likelihood import weights
-from jqa_lab.inference.model import Model
+from jqa_lab.inference.likelihood import slopes_of, whitening
 from jqa_lab.inference.posterior import Posterior
-from jqa_lab.inference.prediction import Batch, batches, predict
+from jqa_lab.inference.solver import root_of
+from jqa_lab.model.batch import Batch, batches
+from jqa_lab.model.model import Model
+from jqa_lab.model.operations import Train
+from jqa_lab.model.prediction import Prediction, kets_of, unitary_as_played
 
+Slopes: TypeAlias = NDArray[np.float32]
+
+NEGLIGIBLE = 0.05
+"""A parameter matters to a stage if that could add this share to what is known of it."""
 DRAWS = 8
 """Models drawn from the posterior, to see how well a state can be predicted."""
 ITERATIONS, EXPONENT = 12, 0.8
@@ -40,58 +49,63 @@ class Foreseen(NamedTuple):
 
 
 class Design:
-    """`horizon` is the number of shots over which the levels may wander before the next fit."""
-
-    def __init__(self, posterior: Posterior, horizon: float, rng: np.random.Generator) -> None:
-        self._posterior, self.model, self._rng = posterior, posterior.model, rng
-        self.reads_unasked = posterior.observations.reads_unasked
-        parameters, covariance = self.model.parameters, posterior.statistical.copy()
-        patterns = parameters.wander_patterns
-        for columns in parameters.devices:
-            covariance[columns.detuning, columns.detuning] += posterior.wander_rate * horizon * patterns.T @ patterns
-        scale = np.sqrt(covariance.diagonal())
-        variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
-        self._root = scale[:, None] * directions * np.sqrt(np.maximum(variances, 0))
-        self._extremes = np.maximum(self.model.values[:, None] + scale[:, None] * [1, -1], 0)
-        self._ahead = np.zeros_like(covariance)
-        self._still = replace(self.model, wander=None)
+    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
+        self._posterior, self._model, self._rng = posterior, posterior.model, rng
+        self.frame, self.phases, self.unitary = posterior.frame, posterior.phases, posterior.model.unitary
+        self.reads_unasked = posterior.data.reads_unasked
+        self._covariance = posterior.statistical
+        self._ahead: list[tuple[Slopes, float]] = []
 
     def states(self, circuits: Sequence[Circuit]) -> Complexes:
-        return self._states(self._batches(circuits), self._still)
+        """Before their last pulses."""
+        return self._states(self._batches(circuits), self._model)
+
+    def as_played(self, pulses: tuple[Pulse, ...]) -> Complexes:
+        """The unitary that these pulses really make."""
+        return unitary_as_played(self._model, Train(pulses))
 
     def foresee(self, circuits: Sequence[Circuit]) -> Foreseen:
-        parts, blurs = self._batches(circuits), np.empty((len(circuits), 2))
-        kets = np.empty((len(circuits), self.model.parameters.dimension), complex)
+        parts, blurs, values = self._batches(circuits), np.empty((len(circuits), 2)), self._model.values
+        kets, known = np.empty((len(circuits), len(self.frame)), complex), self._posterior.solution.known
         for batch in parts:
-            prediction, columns = predict(self._still, batch), self.model.parameters.devices[batch.device]
-            kets[batch.numbers] = prediction.kets
-            blurs[batch.numbers] = prediction.blur @ self._extremes[columns.dephasing]
+            evolution = kets_of(self._model, batch, noise=True)
+            kets[batch.numbers] = evolution.before_the_last_train[0].T
+            variances = np.array([known.sum({block.first: 1.0}) for block in evolution.variances.values()])
+            blurs[batch.numbers] = evolution.blur().T @ np.maximum(variances.reshape(-1, 2) @ [[1, 1], [1, -1]], 0)
         kets = _unit(kets)
-        steps = self._rng.normal(size=(DRAWS, len(self._root))) @ self._root.T
-        drawn = np.array([self._states(parts, self._still.moved(step)) for step in steps])
+        steps = self._rng.normal(size=(DRAWS, len(values))) @ root_of(self._covariance).T
+        drawn = np.array([self._states(parts, self._model.moved(step)) for step in steps])
         overlaps = np.einsum("ncj,cj->nc", drawn, kets.conj())
         errors = (drawn - overlaps[..., None] * kets) * np.exp(-1j * np.angle(overlaps))[..., None]
-        squares = np.mean(np.abs(np.concatenate([errors, errors @ self.model.frame.conj()], axis=2)) ** 2, axis=0)
+        squares = np.mean(np.abs(np.concatenate([errors, errors @ self.frame.conj()], axis=2)) ** 2, axis=0)
         each, infidelity = np.arange(len(kets)), 1 - np.mean(np.abs(overlaps) ** 2, axis=0)
         return Foreseen(kets, _unit(errors[each % DRAWS, each]), infidelity, kets.shape[1] * squares, *blurs.T)
 
     def look_ahead(self, circuits: Sequence[Circuit], weight: float) -> None:
         """Make it a part of the goal to predict these circuits, which are too long as yet. The goal itself weighs 1."""
-        slopes = self._whitened_slopes(circuits)[0].astype(float)
-        self._ahead += weight * slopes.T @ slopes / max(np.sum(slopes**2), 1e-300)
+        self._ahead.append((self._slopes(circuits)[0], weight))
 
     def allot(
         self, circuits: Sequence[Circuit], costs: Reals, goal: Reals, fraction: float, span: tuple[float, float]
     ) -> Reals:
         """Shots for each circuit, that bring tr(goal · covariance) to this `fraction` for a cost within `span`."""
-        least, most = span
-        slopes, owner = self._whitened_slopes(circuits)
-        scatter = self._posterior.scatter_at(np.array([circuit.pulses for circuit in circuits]))
-        slopes /= np.sqrt(1 + scatter * np.median(self._posterior.observations.kept[-len(goal) :]))[owner, None]
-        own = self._root[: len(goal)].T @ goal @ self._root[: len(goal)]
-        own /= np.trace(own)
-        values, vectors = np.linalg.eigh(own + self._ahead)
-        factor = vectors * np.sqrt(np.maximum(values, 0))
+        (least, most), data, (slopes, owner) = span, self._posterior.data, self._slopes(circuits)
+        steps, uses = np.array([(circuit.pulses, circuit.repeats) for circuit in circuits], float).T
+        scatter = self._posterior.solution.misfit.variance(steps, uses)
+        slopes /= np.sqrt(1 + scatter * np.median(data.shots[-self.frame.size :]))[owner]
+        # A parameter that is known far better than these circuits could tell is left out, for speed.
+        reach = np.einsum("pr,pr,r->p", slopes, slopes, (most / costs[owner] / len(costs)).astype(np.float32))
+        variances = self._covariance.diagonal()
+        kept = np.flatnonzero((reach * variances > NEGLIGIBLE) | (goal.diagonal() * variances > NEGLIGIBLE**2))
+        root = root_of(self._covariance[np.ix_(kept, kept)])
+        slopes = slopes[kept].T @ root.astype(np.float32)
+        own = root.T @ goal[np.ix_(kept, kept)] @ root
+        whole = own = own / np.trace(own)
+        for later, weight in self._ahead:
+            whitened = root.T @ later[kept]
+            whole = whole + weight * whitened @ whitened.T / max(np.sum(whitened**2), 1e-300)
+        values, vectors = np.linalg.eigh(whole)
+        factor = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-4 * values[-1]]
         shares, total = np.full(len(costs), 1 / len(costs)), most
         for iteration in range(ITERATIONS + 1):
             checkpoint()
@@ -107,30 +121,29 @@ class Design:
         return np.asarray(total * shares / costs)
 
     def _batches(self, circuits: Sequence[Circuit]) -> list[Batch]:
-        parameters, as_sent = self.model.parameters, circuits
-        if self.reads_unasked:
-            circuits = [replace(circuit, read=tuple(range(parameters.dimension))) for circuit in circuits]
-        devices = [number % len(parameters.devices) for number in range(len(circuits))]
-        return list(batches(circuits, devices, np.zeros(len(circuits)), parameters, as_sent))
+        levels, devices = tuple(range(len(self.frame))) * self.reads_unasked, len(self._posterior.data.benches)
+        rows = [row_of(circuit, levels, number % devices, None) for number, circuit in enumerate(circuits)]
+        return list(batches(rows, self._model.terms))
 
     @staticmethod
     def _states(parts: list[Batch], model: Model) -> Complexes:
         checkpoint()
-        kets = np.concatenate([predict(model, batch).kets for batch in parts])
+        kets = np.concatenate([kets_of(model, batch).before_the_last_train[0].T for batch in parts])
         return _unit(kets[np.argsort(np.concatenate([batch.numbers for batch in parts]))])
 
-    def _whitened_slopes(self, circuits: Sequence[Circuit]) -> tuple[np.ndarray, Integers]:
-        """Each row over the noise of one shot, by parameters that are independent and of unit variance."""
-        rows, owners = [], []
+    def _slopes(self, circuits: Sequence[Circuit]) -> tuple[Slopes, Integers]:
+        """Parameter by residual, over the noise of one shot, and the circuit of each residual."""
+        parts, owners = [], []
         for batch in self._batches(circuits):
             checkpoint()
-            prediction, shots = predict(self._still, batch), np.full(len(batch.numbers), NOMINAL_SHOTS * batch.rows)
-            roots = np.sqrt(weights(prediction.rates, shots, batch.rows) / shots[:, None])
-            rows.append(
-                ((prediction.slopes() * roots[..., None]).reshape(roots.size, -1) @ self._root).astype(np.float32)
-            )
-            owners.append(batch.numbers.repeat(batch.rows))
-        return np.concatenate(rows), np.concatenate(owners)
+            prediction = Prediction(self._model, batch)
+            count = prediction.rates.shape[1] - 1
+            shots = np.full(len(batch.numbers), NOMINAL_SHOTS * max(len(batch.read), 1))
+            columns, own = slopes_of(prediction, whitening(prediction.rates, shots) / math.sqrt(shots[0]))
+            parts.append(np.zeros((len(self._model.values), own.shape[1]), np.float32))
+            parts[-1][columns] = own
+            owners.append(np.tile(batch.numbers, count))
+        return np.concatenate(parts, axis=1), np.concatenate(owners)
 
 
 def _cost_of(information: Reals, goal: Reals, fraction: float, most: float) -> float:

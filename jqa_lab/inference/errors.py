@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from jqa_core.arrays import Integers, Reals
 from jqa_core.unitaries import wrap
-from jqa_lab.inference.generators import off_diagonal_numbers
+from jqa_lab.model.generators import off_diagonal_numbers
 
 BOUND_SIGMAS = 3.0
 """The bound on τ lies so many errors above it. Two would be too few, since τ has a long tail and is looked at often."""

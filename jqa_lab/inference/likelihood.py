@@ -1,111 +1,148 @@
-"""How likely the shots are under a model, and how that changes with each parameter."""
+"""How likely the counts are under a model, and how that changes with each parameter.
+
+Row r has n_r shots, of which the share f_ro gave the outcome o. The model predicts the rates p_ro(θ), which sum to 1.
+The counts are multinomial, so the fit lowers
+
+    −2 ln L(θ) = 2 Σ_r Σ_o (m_r f_ro + ε) · ln[(m_r f_ro + ε) / (m_r p_ro(θ) + ε)],     m_r = n_r / (1 + n_r s_r),
+
+plus the cost of θ under its prior. ε is `SOFTENING`. s_r is the variance that the model leaves unexplained, which
+`misfit.py` finds. It is zero where the model describes the bench.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from jqa_core.arrays import Integers, Reals
+from jqa_core.arrays import Flags, Integers, Reals
+from jqa_core.circuit import LOST
+from jqa_lab.inference.dataset import Dataset
 from jqa_lab.inference.interrupts import checkpoint
-from jqa_lab.inference.mesh_prediction import MeshPrediction
-from jqa_lab.inference.model import Model, Parameters
-from jqa_lab.inference.observations import Observations
-from jqa_lab.inference.prediction import Batch, Prediction, batches, predict
+from jqa_lab.model.batch import Batch, batches
+from jqa_lab.model.model import Model, Terms
+from jqa_lab.model.prediction import Prediction
 
 SOFTENING = 0.3
-"""Counts added to the variance of each outcome, so that one predicted never to come has a finite weight."""
-KEPT_AMPLITUDES = 800_000
-"""A prediction holds the state after every pulse, for its slopes. Past so many, it is made again when needed."""
+"""Counts added to each outcome, so that one that is predicted never to come has a finite weight."""
 TEST_SOFTENING = 1.0
 """The same in the test of the model, where a single stray count must not look like a flaw."""
-
-
-@dataclass(frozen=True)
-class Linearization:
-    """One row for each independent outcome of each circuit, divided by its noise."""
-
-    slopes: Reals
-    """With the parameters."""
-    residuals: Reals
-    circuit: Integers
-
-
-@dataclass(frozen=True)
-class Misfit:
-    """Pearson's χ² of each circuit, and its mean and variance if the model is true."""
-
-    chi2: Reals
-    mean: Reals
-    variance: Reals
+KEPT_BATCHES = 12
+"""A prediction holds the state after every pulse, for its slopes. Past so many, they are made again when needed."""
 
 
 class Likelihood:
-    def __init__(self, observations: Observations, parameters: Parameters) -> None:
-        self.observations = seen = observations
-        self.batches = list(batches(seen.circuits, seen.devices.tolist(), seen.clock, parameters, seen.as_sent))
-        self.frequencies = [seen.frequencies(batch.numbers.tolist(), batch.read) for batch in self.batches]
-        self.shots: Reals = seen.kept
-        """What each circuit counts for. It is less than its shots where circuits scatter more than shot noise."""
+    def __init__(self, data: Dataset, terms: Terms) -> None:
+        self.data, self.terms, self.batches = data, terms, list(batches(data.rows, terms))
+        self.frequencies = list(map(self._frequencies, self.batches))
 
     def at(self, model: Model) -> "Evaluation":
         return Evaluation(self, model)
 
+    def _frequencies(self, batch: Batch) -> Reals:
+        counts = self.data.counts[batch.numbers]
+        parts = [counts[:, batch.read]]
+        if len(batch.read) < self.data.dimension:
+            parts.append(counts[:, :LOST].sum(axis=1) - parts[0].sum(axis=1))
+        parts += [counts[:, LOST]] if self.terms.scope.loses_shots else []
+        return np.asarray(np.column_stack(parts) / self.data.shots[batch.numbers, None])
+
+
+@dataclass(frozen=True)
+class ChiSquares:
+    """Pearson's χ² of each row, and its mean and variance if the model is true."""
+
+    values: Reals
+    mean: Reals
+    variance: Reals
+
 
 class Evaluation:
     def __init__(self, likelihood: Likelihood, model: Model) -> None:
-        self.model, self._likelihood = model, likelihood
-        self._parts: list[tuple[Batch, Reals, Reals]] = []
-        self._kept: dict[Batch, Prediction | MeshPrediction] = {}
-        room = KEPT_AMPLITUDES
-        for batch, frequencies in zip(likelihood.batches, likelihood.frequencies, strict=True):
+        self.model, self.likelihood, self.rates = model, likelihood, []
+        self._kept: dict[Batch, Prediction] = {}
+        for batch in likelihood.batches:
             checkpoint()
-            prediction = predict(model, batch)
-            self._parts.append((batch, frequencies, prediction.rates))
-            if (
-                room := room - model.parameters.dimension * int(batch.before.lengths.sum() + batch.after.lengths.sum())
-            ) > 0:
+            self.rates.append((prediction := Prediction(model, batch)).rates)
+            if len(self._kept) < KEPT_BATCHES:
                 self._kept[batch] = prediction
 
-    def deviance(self) -> float:
-        """Poisson's, softened. Below a rate of zero it goes on as a parabola, so the fit needs no bounds."""
-        total = 0.0
-        for batch, frequencies, rates in self._parts:
-            shots = self._likelihood.shots[batch.numbers, None]
-            seen, expected = shots * np.maximum(frequencies, 0), shots * rates
+    def deviances(self, worth: Reals) -> Reals:
+        """Each row's −2 ln L, where `worth` is its m. Below a rate of zero it goes on as a parabola."""
+        each = np.empty(len(worth))
+        for batch, frequencies, rates in self._parts():
+            seen, expected = worth[batch.numbers, None] * frequencies, worth[batch.numbers, None] * rates
             below, above = np.minimum(expected, 0), np.maximum(expected, 0)
-            excess = (seen - above) / (above + SOFTENING)
-            total += 2 * np.sum((seen + SOFTENING) * np.log1p(np.maximum(excess, 1e-15 - 1)) - (seen - above))
-            total += np.sum(below * (below - 2 * seen)) / SOFTENING
-        return float(total)
+            excess = np.maximum((seen - above) / (above + SOFTENING), 1e-15 - 1)
+            parts = (
+                2 * ((seen + SOFTENING) * np.log1p(excess) - (seen - above)) + below * (below - 2 * seen) / SOFTENING
+            )
+            each[batch.numbers] = parts.sum(axis=1)
+        return each
 
-    def linearized(self) -> Linearization:
-        count = sum(len(batch.numbers) * batch.rows for batch, _, _ in self._parts)
-        slopes, residuals = np.empty((count, len(self.model.parameters))), np.empty(count)
-        circuit, done = np.empty(count, int), 0
-        for batch, frequencies, rates in self._parts:
+    def linearized(self, worth: Reals) -> "Linearization":
+        count, size = sum(rates.size - len(rates) for rates in self.rates), len(self.model.values)
+        slopes, information, done, whitenings = np.zeros((size, count)), np.zeros((size, size)), 0, []
+        for batch, _, rates in self._parts():
             checkpoint()
-            roots = np.sqrt(weights(rates, self._likelihood.shots[batch.numbers], batch.rows))
-            rows = slice(done, done := done + roots.size)
-            prediction = self._kept.pop(batch, None) or predict(self.model, batch)
-            np.multiply(prediction.slopes(), roots[..., None], out=slopes[rows].reshape(*roots.shape, -1))
-            residuals[rows] = (roots * (frequencies - rates)[:, : batch.rows]).ravel()
-            circuit[rows] = batch.numbers.repeat(batch.rows)
-        return Linearization(slopes, residuals, circuit)
+            whitenings.append(whitening(rates, worth[batch.numbers]))
+            columns, own = slopes_of(self._kept.pop(batch, None) or Prediction(self.model, batch), whitenings[-1])
+            slopes[columns, done : (done := done + own.shape[1])] = own
+            information[np.ix_(columns, columns)] += own @ own.T
+        owners = [np.tile(batch.numbers, rates.shape[1] - 1) for batch, _, rates in self._parts()]
+        return Linearization(slopes, information, np.concatenate(owners), whitenings)
 
-    def misfit(self) -> Misfit:
-        kept = self._likelihood.observations.kept
-        chi2, mean, variance = np.zeros((3, len(kept)))
-        for batch, frequencies, predicted in self._parts:
-            shots, rates = kept[batch.numbers, None], predicted.clip(0, 1)
-            scale, outcomes = shots * rates + TEST_SOFTENING, rates.shape[1]
-            each = shots * rates * (1 - rates) / scale
-            chi2[batch.numbers] = np.sum((shots * (frequencies - rates)) ** 2 / scale, axis=1)
+    @cached_property
+    def chi_squares(self) -> ChiSquares:
+        every = self.likelihood.data.shots
+        values, mean, variance = np.zeros((3, len(every)))
+        for batch, frequencies, predicted in self._parts():
+            shots, rates = every[batch.numbers, None], predicted.clip(0, 1)
+            scale = shots * rates + TEST_SOFTENING
+            shares = shots * rates / scale
+            each = shares * (1 - rates)
+            values[batch.numbers] = np.sum((shots * (frequencies - rates)) ** 2 / scale, axis=1)
             mean[batch.numbers] = each.sum(axis=1)
-            gaussian = 2 * each.sum(axis=1) ** 2 if outcomes == 2 else 2 * np.sum(each**2 / (1.01 - rates), axis=1)
-            variance[batch.numbers] = gaussian + np.sum(each / scale, axis=1)
-        return Misfit(chi2, mean, variance)
+            # Twice the squared norm of the multinomial covariance, and what small counts add to that.
+            norm = np.sum(shares**2 * (1 - 2 * rates), axis=1) + np.sum(shares * rates, axis=1) ** 2
+            variance[batch.numbers] = 2 * norm + np.sum(each / scale, axis=1)
+        return ChiSquares(values, mean, variance)
+
+    def _parts(self) -> "zip[tuple[Batch, Reals, Reals]]":
+        return zip(self.likelihood.batches, self.likelihood.frequencies, self.rates, strict=True)
 
 
-def weights(rates: Reals, shots: Reals, rows: int) -> Reals:
-    """One over the variance of each row's frequency."""
-    each = shots[:, None] / (np.maximum(rates, 0) + SOFTENING / shots[:, None])
-    return each if rows > 1 else each.sum(axis=1, keepdims=True)
+@dataclass(frozen=True)
+class Linearization:
+    """A row with o outcomes gives o − 1 independent residuals, each of unit variance."""
+
+    slopes: Reals
+    """Parameter by residual."""
+    information: Reals
+    owners: Integers
+    """The row of each residual."""
+    whitenings: list[Reals]
+
+    def residuals(self, evaluation: Evaluation) -> Reals:
+        """Of any model near the one that was linearized."""
+        parts = zip(self.whitenings, evaluation.likelihood.frequencies, evaluation.rates, strict=True)
+        return np.concatenate([np.einsum("rso,ro->sr", own, seen - rates).ravel() for own, seen, rates in parts])
+
+    def of_rows(self, members: Flags) -> Reals:
+        return self.slopes.compress(members[self.owners], axis=1)
+
+
+def whitening(rates: Reals, shots: Reals) -> Reals:
+    """Row by residual by outcome. A reflection takes away the one direction in which rates cannot change."""
+    roots = np.sqrt(np.maximum(rates, 0) + SOFTENING / shots[:, None])
+    mirror = roots / np.linalg.norm(roots, axis=1, keepdims=True)
+    mirror[:, -1] += 1
+    reflection = np.eye(rates.shape[1])[:-1] - mirror[:, :-1, None] * (mirror / mirror[:, -1:])[:, None]
+    return np.asarray(reflection * (np.sqrt(shots)[:, None] / roots)[:, None])
+
+
+def slopes_of(prediction: Prediction, weights: Reals) -> tuple[Integers, Reals]:
+    """The parameters that have any slope, and their slopes by residual."""
+    slopes = prediction.slopes(weights)
+    blocks = sorted(slopes, key=lambda block: block.first)
+    columns = np.concatenate([np.arange(block.first, block.columns.stop) for block in blocks])
+    return columns, np.concatenate([slopes[block] for block in blocks]).reshape(len(columns), -1)

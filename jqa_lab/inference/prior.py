@@ -1,32 +1,33 @@
-"""What is known before a segment's first shot: the usual errors of a bench, and perhaps a guess from earlier.
+"""What is known beside the shots: the usual size of each effect, and perhaps a guess from an earlier run.
 
-A guess is never trusted. M and the bench may have jumped since it was made, and the new shots say by how much.
+The shots revise the width of every block of parameters. A guess is treated in the same way: M and the bench may have
+changed since it was made, and the new shots say by how much.
 """
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from jqa_core.arrays import Complexes, Reals
-from jqa_lab.inference.evidence import Evidence
-from jqa_lab.inference.generators import distance, off_diagonal_numbers
-from jqa_lab.inference.model import Model, Parameters
+from jqa_core.arrays import Complexes, Integers, Reals
+from jqa_lab.inference.evidence import Evidence, mean_before_any_shot
+from jqa_lab.model.generators import distance, off_diagonal_numbers
+from jqa_lab.model.model import Model, Terms
+from jqa_lab.model.parameters import ABSENT
 
-JUMPS = ("phases", "vectors", "bench")
-NOT_GUESSED = ("absorption", "decay")
-"""These put a floor under τ, and a change in one of them would be lost among the bench's many parameters."""
-SEEN = 3.0
-"""The strength of evidence at which a jump that was not looked for is believed."""
-LEAST_VARIANCE = 1e-14
-"""Added to a guess, so that one with no error still has an inverse."""
-FIRST_SPREAD = 0.03
-"""The variance of a set whose width is to be learnt, until it has been, in units of the most that it may be."""
+PHASES, VECTORS = "change of the eigenphases", "change of the eigenvectors"
+FIRST_CHANGES = {PHASES: 0.1, VECTORS: 0.01}
+"""The variances that a first fit allows, before the shots have told them. They leave it free to find a changed M."""
+MOST_CHANGE = 10.0
+"""A change of M with this variance, in rad², leaves nothing of the guess."""
 MOST_STRETCH = 30.0
 """The most by which a guess's error grows where two eigenphases have moved apart. It bounds the case of equal ones."""
-FIRST_JUMPS = {"phases": 0.1, "vectors": 0.01, "bench": 0.1}
-"""The variances that a first fit allows, before the shots have told them. They leave it free to find a changed M."""
-MOST_JUMP = 10.0
-"""A jump of M with this variance, in rad², leaves nothing of the guess."""
+LEAST_VARIANCE = 1e-14
+"""Added to a guess, so that one with no error still has an inverse."""
+SWEEPS = 2
+"""Each width is revised in turn, so many times."""
 
 
 @dataclass(frozen=True)
@@ -37,112 +38,136 @@ class Guess:
     """The first d² are those of M, in `frame`."""
     values: Reals
     covariance: Reals
-    is_resumed: bool = False
-    """Within one session, eigenphases and the bench are taken to be unchanged unless the shots say otherwise."""
-    is_trusted: bool = False
-    """Whether the eigenvectors are, too. That is only for a fit that makes the next guess, and claims nothing."""
 
     @property
     def unitary(self) -> Complexes:
         return np.asarray(self.frame * np.exp(1j * self.phases) @ self.frame.conj().T)
 
+    @property
+    def is_a_gate(self) -> bool:
+        return len(self.names) == self.frame.size
 
-class NormalPrior:
-    """A normal distribution over the parameters."""
 
-    def __init__(self, parameters: Parameters, guess: Guess | None) -> None:
-        self._parameters, self._guess, d = parameters, guess, parameters.dimension
-        self._mean, self._covariance = np.zeros(len(parameters)), np.diag(parameters.widths**2)
-        self.jumps = dict.fromkeys(JUMPS, 0.0)
-        """The variance allowed for each kind of jump. That of the bench is in units of its usual errors."""
-        self.evidence: dict[str, Evidence] = {}
-        self.is_resumed = guess is not None and guess.is_resumed
-        self.is_a_gate = guess is not None and len(guess.names) == d * d
-        self._scales = {kind: np.zeros(len(parameters)) for kind in JUMPS}
+class _Width(NamedTuple):
+    """Adds a variance times `scales`² to the prior of these parameters."""
+
+    places: Integers
+    scales: Reals
+    least: float
+    rule: Literal["mean", "median", "upper_limit"]
+    """An effect is in the error bars whether or not it is seen. A bench that was guessed is taken as unchanged unless
+    the shots say otherwise. What is claimed of M must rest on the new shots, so it may have changed all that it can."""
+
+
+class Prior:
+    """A normal distribution over the parameters. `variances` are those that an earlier fit found, by name."""
+
+    def __init__(self, terms: Terms, guess: Guess | None, variances: Mapping[str, float]) -> None:
+        parameters, d = terms.parameters, terms.scope.dimension
+        self.guess, self._mean = guess, parameters.means
+        self._known = np.diag(np.concatenate([block.fixed**2 for block in parameters.blocks]))
+        self._widths: dict[str, _Width] = {}
+        old, here = {name: place for place, name in enumerate(guess.names)} if guess else {}, list(range(d * d))
+        for block in parameters.blocks:
+            places = np.arange(block.first, block.columns.stop)
+            if block.is_lasting and all(name in old for name in parameters.names[block.columns]):
+                here += places.tolist()
+                self._widths[block.name] = _Width(places, np.hypot(block.fixed, block.usual), ABSENT, "median")
+            elif block.usual.any():
+                self._widths[block.name] = _Width(places, block.usual, block.least, "mean")
+        self._guessed = np.array(here if guess else [], int)
+        first = {name: mean_before_any_shot(width.least) for name, width in self._widths.items()}
         if guess is not None:
-            old = {name: place for place, name in enumerate(guess.names) if not name.startswith(NOT_GUESSED)}
-            here = [place for place, name in enumerate(parameters.names) if name in old]
             there = [old[parameters.names[place]] for place in here]
-            self._mean[here] = guess.values[there]
-            self._covariance[np.ix_(here, here)] = guess.covariance[np.ix_(there, there)]
-            self._scales["bench"][here[d * d :]] = parameters.widths[here[d * d :]]
-            self._scales["vectors"][: d * d] = off_diagonal_numbers(d)
-            self._scales["phases"][: d * d] = ~off_diagonal_numbers(d)
-            self.jumps = dict(FIRST_JUMPS)
-        self._scales |= parameters.spreads
-        self.jumps |= dict.fromkeys(parameters.spreads, FIRST_SPREAD)
-        self._likeliest: dict[str, float] = {}
+            self._mean[here[d * d :]] = guess.values[there[d * d :]]
+            self._known[np.ix_(here, here)] = guess.covariance[np.ix_(there, there)]
+            for name, members in ((PHASES, ~off_diagonal_numbers(d)), (VECTORS, off_diagonal_numbers(d))):
+                self._widths[name] = _Width(np.flatnonzero(members), np.ones(members.sum()), 0.0, "upper_limit")
+        self.variances = {name: {**first, **FIRST_CHANGES, **variances}[name] for name in self._widths}
+        self.strengths: dict[str, float] = {}
+        """How strongly the shots call for each width."""
+        self._medians: dict[str, float] = {}
         self._stretch = np.ones(len(parameters))
-        self._precision = self._inverse(self.jumps)
-
-    def hold(self, jumps: dict[str, float]) -> None:
-        self.jumps |= jumps
-        self._precision = self._inverse(self.jumps)
-
-    def terms(self, model: Model) -> tuple[Reals, Reals]:
-        """The prior's share of the score, and of the information."""
-        residual, slopes = self._residual(model)
-        pull, information = self._precision @ residual, self._precision
-        if slopes is not None:
-            pull, information = slopes.T @ pull, slopes.T @ information @ slopes
-            # Nothing fixes M's global phase, which `distance` leaves out.
-            information[np.diag_indices(model.parameters.dimension**2)] += 1.0
-        return -pull, information
-
-    def sharpening(self) -> Reals:
-        """The precision that each parameter would gain, if the widths that are learnt proved to be the likeliest."""
-        gained, known = np.zeros(len(self._parameters)), self._covariance.diagonal()
-        for kind, likeliest in self._likeliest.items():
-            squares = self._scales[kind] ** 2
-            gained += 1 / (known + LEAST_VARIANCE + likeliest * squares)
-            gained -= 1 / (known + LEAST_VARIANCE + self.jumps[kind] * squares)
-        return gained.clip(0)
+        self._invert()
 
     def cost(self, model: Model) -> float:
         residual = self._residual(model)[0]
         return float(residual @ self._precision @ residual)
 
-    def adapt(self, model: Model, information: Reals, score: Reals) -> None:
-        """Set each jump by the shots' `information` and `score` at `model`."""
+    def pull_and_precision(self, model: Model) -> tuple[Reals, Reals]:
+        """The prior's share of the score, and of the information."""
         residual, slopes = self._residual(model)
-        if (guess := self._guess) is not None and slopes is not None:
-            self._stretch[: len(guess.phases) ** 2] = _stretch(guess, residual)
-            inverse = np.linalg.pinv(slopes, rcond=1e-8)
-            information, score = inverse.T @ information @ inverse, inverse.T @ score
-        for kind in self._scales:
-            if not (chosen := np.flatnonzero(scale := self._scales[kind])).size:
-                continue
-            precision = self._inverse(self.jumps | {kind: 0.0})
-            # Written so that nothing large is subtracted, since a guess may be far sharper than the shots.
-            gain = np.linalg.solve(information + precision, precision[:, chosen] * scale[chosen]).T
-            left = gain @ information[:, chosen] * scale[chosen]
-            found = Evidence((left + left.T) / 2, gain @ (score + information @ residual))
-            if kind not in JUMPS:
-                # A few parameters tell their width only roughly, and too narrow is the worse mistake.
-                self.jumps[kind] = min((found.variance + found.greatest_variance) / 2, 1.0)
-                self._likeliest[kind] = min(found.variance, 1.0)
-                continue
-            self.evidence[kind] = found
-            is_trusted = kind != "vectors" or (guess is not None and guess.is_trusted)
-            is_kept = self.is_resumed and is_trusted and found.strength < SEEN
-            # What is claimed of M must rest on the new shots. The bench only has to be as likely as it can be.
-            variance = min(found.variance, 1.0) if kind == "bench" else min(found.greatest_variance, MOST_JUMP)
-            self.jumps[kind] = 0.0 if is_kept else variance
-        self._precision = self._inverse(self.jumps)
+        pull = -self._precision @ residual
+        if slopes is None:
+            return pull, self._precision
+        precision = turned(self._precision, slopes.T)
+        pull[: len(slopes)] = slopes.T @ pull[: len(slopes)]
+        # Nothing fixes M's global phase, which `distance` leaves out.
+        precision[np.diag_indices(len(slopes))] += 1.0
+        return pull, precision
 
-    def _inverse(self, jumps: dict[str, float]) -> Reals:
-        added = LEAST_VARIANCE + sum(jumps[kind] * scale**2 for kind, scale in self._scales.items())
-        if self._guess is None:
-            return np.diag(1 / (self._parameters.widths**2 + added))
-        return inverse_of(self._covariance * np.outer(self._stretch, self._stretch) + np.diag(added))
+    def revised(self, model: Model, information: Reals, score: Reals) -> Self:
+        """With each width set by the shots' `information` and `score` at `model`."""
+        new, (residual, slopes), score = copy(self), self._residual(model), score.copy()
+        if self.guess is not None and slopes is not None:
+            inverse = np.linalg.pinv(slopes, rcond=1e-8).T
+            information, score[: len(slopes)] = turned(information, inverse), inverse @ score[: len(slopes)]
+            new._stretch = np.append(_stretch(self.guess, residual), np.ones(len(score) - len(slopes)))
+            new._invert()
+        # What the shots say of the prior's mean. It is written so that nothing large is subtracted.
+        gain = new._precision @ inverse_of(information + new._precision)
+        sharpness, pull = gain @ information, gain @ (score + information @ residual)
+        sharpness = (sharpness + sharpness.T) / 2
+        new.variances, new.strengths, new._medians = dict(self.variances), {}, {}
+        for name, (places, scales, least, rule) in [*self._widths.items()] * SWEEPS:
+            across, held = sharpness[places] * scales[:, None], new.variances[name]
+            own, its_pull = across[:, places] * scales, pull[places] * scales
+            found = Evidence(own, its_pull, least, held)
+            variance = min(getattr(found, rule), MOST_CHANGE) if rule == "upper_limit" else getattr(found, rule)
+            new.strengths[name], new._medians[name] = found.strength, found.median
+            if abs(change := variance - held) > 0.1 * held:
+                new.variances[name] = variance
+                taken = np.linalg.solve(np.eye(len(own)) * (1 + 1e-10) / change + own, across).T
+                sharpness -= taken @ across
+                pull -= taken @ its_pull
+        new._invert()
+        return new
+
+    def sharpest(self) -> Self:
+        """With each width as narrow as more shots may well show it to be."""
+        new = copy(self)
+        new.variances = {
+            name: min(variance, self._medians.get(name, variance)) for name, variance in self.variances.items()
+        }
+        new._invert()
+        return new
+
+    def _invert(self) -> None:
+        added = np.zeros(len(self._mean))
+        for name, width in self._widths.items():
+            added[width.places] += self.variances[name] * width.scales**2
+        self.diagonal: Reals = self._known.diagonal() * self._stretch**2 + added + LEAST_VARIANCE
+        """The variance of each parameter."""
+        self._precision = np.diag(1 / self.diagonal)
+        if (own := self._guessed).size:
+            covariance = self._known[np.ix_(own, own)] * np.outer(self._stretch[own], self._stretch[own])
+            self._precision[np.ix_(own, own)] = inverse_of(covariance + np.diag(added[own] + LEAST_VARIANCE))
 
     def _residual(self, model: Model) -> tuple[Reals, Reals | None]:
         residual = model.values - self._mean
-        if (guess := self._guess) is None:
+        if (guess := self.guess) is None:
             return residual, None
-        slopes, own = np.eye(len(residual)), model.parameters.unitary
-        residual[own], slopes[own, own] = distance(guess.unitary, model.unitary, guess.frame, model.frame)
+        levels = np.eye(len(guess.frame), dtype=complex)
+        residual[: guess.frame.size], slopes = distance(guess.unitary, model.unitary, guess.frame, levels)
         return residual, slopes
+
+
+def turned(matrix: Reals, turn: Reals) -> Reals:
+    """turn · matrix · turnᵀ, where `turn` acts on the first few parameters alone."""
+    matrix, own = matrix.copy(), slice(len(turn))
+    matrix[own] = turn @ matrix[own]
+    matrix[:, own] = matrix[:, own] @ turn.T
+    return matrix
 
 
 def inverse_of(matrix: Reals) -> Reals:

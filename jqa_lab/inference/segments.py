@@ -1,4 +1,4 @@
-"""A session is a chain of segments, one for each start or resume. What one has found is the guess of the next."""
+"""A session is a chain of segments, one for each start or resume. A fit sees the shots of them all."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,16 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jqa_core.arrays import Complexes
+from jqa_core.circuit import Pair
 from jqa_core.records import Acquisition, Fit, Gaps, Prior, Record, Start, Tau
-from jqa_lab.inference.errors import Errors
 from jqa_lab.inference.fitting import Fitter
-from jqa_lab.inference.generators import eigenbasis
-from jqa_lab.inference.model import Hardware
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.prior import Guess
+from jqa_lab.model.generators import eigenbasis
+from jqa_lab.model.hardware import Hardware
 
-USABLE_TAU = 0.25
-"""A fit whose τ is above this share of that of a random frame may sit in a false minimum, and is no guess."""
 GATE_TAU, GATE_PHASE = 1.0, 0.1
 """An expected gate is taken to be off by at least so many times the target, and in each eigenphase by so many rad.
 One that was trusted more would pull M toward itself, where only a few entries are off."""
@@ -61,35 +59,27 @@ def segments_of(records: Iterable[Record]) -> list[Segment]:
     return segments
 
 
-def posterior_of(segments: Sequence[Segment], *, afresh: bool = False, trusting: bool = False) -> Posterior | None:
-    """Of the last segment that has used M, or None. With `afresh`, no recorded guess is relied on.
+def fitter_of(
+    segments: Sequence[Segment],
+    hardware: Hardware,
+    lines: frozenset[Pair] = frozenset(),
+    reads: frozenset[int | None] = frozenset(),
+) -> Fitter:
+    """One that takes up where these segments have left off."""
+    fitter = Fitter(hardware, segments[-1].frame, guess_of(segments[0].prior), lines, reads)
+    fitter.resumes = [segment.acquisitions[-1].shots for segment in segments if segment.acquisitions]
+    if recorded := [segment.fit for segment in segments if segment.fit is not None]:
+        fitter.begin_at(recorded[-1])
+    return fitter
 
-    With `trusting`, M is unchanged unless the shots say otherwise. A short segment then forgets nothing.
-    """
-    used = [
-        n
-        for n, segment in enumerate(segments)
-        if any(a.request.circuit.repeats and a.kept for a in segment.acquisitions)
-    ]
-    if not used:
+
+def posterior_of(segments: Sequence[Segment]) -> Posterior | None:
+    """None if no shot has used M."""
+    acquisitions = [seen for segment in segments for seen in segment.acquisitions]
+    if not any(seen.request.circuit.repeats and seen.kept for seen in acquisitions):
         return None
-    segment = segments[used[-1]]
-    guess = guess_of(segment.prior) if segment.prior else None
-    if guess is None or (afresh and guess.is_resumed):
-        earlier = posterior_of(segments[: used[-1]], afresh=afresh, trusting=True)
-        guess = usable_guess(earlier) if segment.prior is None or guess is not None else None
-    guess = guess and replace(guess, is_trusted=trusting)
-    fitter = Fitter(segment.hardware, segment.frame, guess)
-    if segment.fit is not None:
-        fitter.begin_at(segment.fit)
-    return fitter.fit(segment.acquisitions)
-
-
-def usable_guess(posterior: Posterior | None) -> Guess | None:
-    if posterior is None:
-        return None
-    phases = posterior.model.phases
-    return posterior.as_guess() if Errors(phases, posterior.covariance).tau < USABLE_TAU * (len(phases) - 1) else None
+    declared = [segment for segment in segments if segment.prior] or segments
+    return fitter_of(segments, declared[-1].hardware).fit(acquisitions)
 
 
 def guess_from_gate(gate: Complexes, frame: Complexes, target_tau: float) -> Guess:
@@ -119,12 +109,10 @@ def _prior_of(hardware: Hardware, guess: Guess | None) -> Prior:
         return Prior(
             times, field_shifts, np.eye(d, dtype=complex), np.zeros(d), (), np.empty(0), np.empty((0, 0)), False
         )
-    return Prior(
-        times, field_shifts, guess.frame, guess.phases, guess.names, guess.values, guess.covariance, guess.is_resumed
-    )
+    return Prior(times, field_shifts, guess.frame, guess.phases, guess.names, guess.values, guess.covariance, False)
 
 
-def guess_of(prior: Prior) -> Guess | None:
-    if not prior.names:
+def guess_of(prior: Prior | None) -> Guess | None:
+    if prior is None or not prior.names:
         return None
-    return Guess(prior.frame, prior.phases, prior.names, prior.values, prior.covariance, prior.is_resumed)
+    return Guess(prior.frame, prior.phases, prior.names, prior.values, prior.covariance)

@@ -1,14 +1,16 @@
 """Where the fit begins: a search over all unitaries, on the circuits that use M once, as if the bench were perfect."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jqa_core.arrays import Complexes, Reals
+from jqa_core.circuit import LOST, Pulse
 from jqa_core.unitaries import haar
-from jqa_lab.inference.generators import nearest_unitary
+from jqa_lab.inference.dataset import Dataset
 from jqa_lab.inference.interrupts import checkpoint
-from jqa_lab.inference.model import Model
-from jqa_lab.inference.observations import Observations
-from jqa_lab.inference.trains import Matrices, Played, Trains
+from jqa_lab.model.generators import nearest_unitary
+from jqa_lab.model.operations import M, Named, Op, Repeat, Train
 
 STARTS, MOST_ROUNDS, ITERATIONS = 6, 8, 60
 """The cost has false minima, so rounds of random starts go on until two agree on the best."""
@@ -17,32 +19,28 @@ AGREEMENT = 0.9
 MOMENTUM = 0.8
 ROWS_A_PARAMETER = 40
 """More outcomes than this add time and nothing else."""
+LONGEST = 16
+"""A row with more steps than this beyond those of a whole basis is spoilt too much by the bench."""
 
 
 class Amplitudes:
     """The size of ⟨bra|M|ket⟩ for each outcome."""
 
-    def __init__(self, seen: Observations, model: Model) -> None:
-        self._d = d = seen.dimension
-        numbers = np.flatnonzero(seen.repeats == 1)
-        rows = np.cumsum([len(seen.circuits[n].read) for n in numbers])
-        numbers = numbers[: np.searchsorted(rows, ROWS_A_PARAMETER * d * d) + 1]
-        circuits = [seen.circuits[n] for n in numbers]
-        self.count = len(circuits)
-        if not circuits:
+    def __init__(self, data: Dataset) -> None:
+        self._d = d = data.dimension
+        kept = data.counts[:, :LOST].sum(axis=1)
+        numbers = np.flatnonzero((data.uses == 1) & (kept > 0) & (data.steps <= d * d + LONGEST))
+        outcomes = [(n, level) for n in numbers.tolist() for level in data.rows[n].read][: ROWS_A_PARAMETER * d * d]
+        self.count = len(outcomes)
+        if not outcomes:
             return
-        before = Played(Trains([c.before for c in circuits], model.parameters), model, 0, np.zeros((self.count, 1, d)))
-        kets = before.forward(np.eye(d, dtype=complex)[[c.start for c in circuits], None])[:, 0]
-        step = max(20_000 // d**2, 1)  # bounds the memory
-        afters = [c.after for c in circuits]
-        turns = np.concatenate(
-            [Matrices(afters[n : n + step], model, 0).unitaries[:, 0] for n in range(0, len(afters), step)]
-        )
-        which, level = np.array([(n, level) for n, c in enumerate(circuits) for level in c.read]).T
-        self._kets, self._bras = kets[which], turns[which, level]
-        self._sizes = np.sqrt(seen.counts[numbers[which], level] / seen.kept[numbers[which]])
+        halves = {n: _halves(data.rows[n].ops) for n in dict(outcomes)}
+        self._kets = np.array([_turned(data.rows[n].start, halves[n][0], d) for n, _ in outcomes])
+        self._bras = np.array([_turned(level, halves[n][1], d) for n, level in outcomes]).conj()
+        which, levels = np.array(outcomes).T
+        self._sizes = np.sqrt(data.counts[which, levels] / kept[which])
         # Past this, errors of the bench outweigh shot noise, and a few circuits would rule the rest.
-        shots = np.minimum(seen.kept[numbers[which]], 10 * d)
+        shots = np.minimum(kept[which], 10 * d)
         self._weights = shots / shots.sum()
 
     def search(self, rng: np.random.Generator, tried: list[Complexes]) -> Complexes:
@@ -89,3 +87,23 @@ class Amplitudes:
                 moved = frame * np.exp(1j * np.angle(diagonal))[:, None] @ frame.conj().T
             unitaries, velocity = moved, moved - unitaries
         return unitaries
+
+
+def _halves(ops: tuple[Op, ...]) -> tuple[list[Pulse], list[Pulse]]:
+    """The pulses before the one use of M, and those that undo what comes after it."""
+    played = list(_unrolled(ops))
+    place = played.index(M)
+    before, after = ([pulse for op in some for pulse in op.pulses] for some in (played[:place], played[place:]))
+    return before, [Pulse(p, q, axis, -angle) for p, q, axis, angle in reversed(after)]
+
+
+def _unrolled(ops: tuple[Op, ...]) -> Iterator[Train | Named]:
+    for op in ops:
+        yield from _unrolled(op.ops * op.count) if isinstance(op, Repeat) else [op]
+
+
+def _turned(level: int, pulses: list[Pulse], dimension: int) -> list[complex]:
+    ket = [complex(j == level) for j in range(dimension)]
+    for pulse in pulses:
+        pulse.turn(ket)
+    return ket

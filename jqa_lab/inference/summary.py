@@ -1,53 +1,37 @@
 """A posterior as the record that displays, results and later runs read."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from jqa_core.records import Fit
+from jqa_core.arrays import Reals
+from jqa_core.circuit import LOST
+from jqa_core.records import Finding, Fit
 from jqa_core.unitaries import wrap
-from jqa_lab.inference.errors import BOUND_SIGMAS, Errors
-from jqa_lab.inference.findings import findings, track
+from jqa_lab.inference.errors import BOUND_SIGMAS
 from jqa_lab.inference.posterior import Posterior
+from jqa_lab.inference.prior import inverse_of, turned
+from jqa_lab.model.terms.mixing import DECAY
 
-ESTIMATOR = "bench-fit-1"
-DECAY_SEEN = 3.5
-"""A decay of this many errors counts as real. Proving a smaller one absent would cost more than the whole run."""
-
-
-def floor_of(posterior: Posterior) -> tuple[float, float]:
-    """The part of τ that no frame removes, as M decoheres or is lossy, and its error. Zero unless it is seen."""
-    model, place = posterior.model, posterior.model.parameters.decay
-    d, decay, error = len(model.phases), model.values[place], math.sqrt(posterior.statistical[place, place])
-    # A frame that is off by τ loses contrast just as a decay does, at the second order that the covariance lacks.
-    # So does a flaw of the pulses, which cancels between making and watching a state only where M is left out.
-    needed = DECAY_SEEN * (2 if any(posterior.scatter.values()) else 1)
-    is_seen = (d - 1) * (decay - needed * error) > Errors(model.phases, posterior.covariance).tau
-    floor = -(d - 1) * math.expm1(-decay) if is_seen else 0.0
-    if model.parameters.lossy:
-        weights = np.abs(model.frame.conj().T @ model.matrix @ model.frame) ** 2
-        floor += float(np.sum(1 - weights.diagonal() / weights.sum(axis=0)))
-    return floor, (d - 1) * error * math.exp(-decay) if is_seen else 0.0
+ESTIMATOR = "bench-fit-2"
 
 
-def summarize(posterior: Posterior, sweep: int, *, whole: bool) -> Fit:
-    """Only a `whole` record has the covariance."""
-    model, covariance = posterior.model, posterior.covariance
-    errors, (floor, floor_error) = Errors(model.phases, covariance), floor_of(posterior)
-    d, place = len(model.phases), model.parameters.decay
+def summarize(posterior: Posterior, sweep: int, *, counts_noise: bool, whole: bool) -> Fit:
+    """With `counts_noise`, τ includes M's noise once that is seen. Only a `whole` record has the covariance."""
+    model, errors, budget, known = posterior.model, posterior.errors, posterior.budget, posterior.solution.known
+    d, names, counts_floor = len(posterior.frame), model.terms.parameters.names, counts_noise and posterior.sees_a_floor
+    floor, floor_error = (budget.floor, budget.floor_error) if counts_floor else (0.0, 0.0)
     entries = errors.entries * errors.tau / max(errors.entries.sum(), 1e-300) + floor / (d * (d - 1)) * (1 - np.eye(d))
     tau, tau_error = errors.tau + floor, math.hypot(errors.tau_error, floor_error)
-    values, shared = model.values, covariance
-    if whole and posterior.unguided is not None:
-        # A fit that leans toward the expected gate would flatter the fidelity to it.
-        step, unguided = posterior.unguided
-        values, shared = values + step, covariance - posterior.statistical - posterior.irreducible + unguided
+    decay, decay_error = known.sum({names.index(DECAY): 1.0})
+    values, covariance = _unguided(posterior) if whole else (model.values, np.empty((0, 0)))
     return Fit(
         estimator=ESTIMATOR,
         sweep=sweep,
-        unitary=model.unitary * np.exp(-1j * model.phases[0]),
-        frame=model.frame,
-        phases=wrap(model.phases - model.phases[0]),
+        unitary=model.unitary * np.exp(-1j * posterior.phases[0]),
+        frame=posterior.frame,
+        phases=wrap(posterior.phases - posterior.phases[0]),
         phase_errors=errors.phase_errors,
         clusters=errors.clusters,
         vector_errors=errors.vector_errors,
@@ -55,13 +39,50 @@ def summarize(posterior: Posterior, sweep: int, *, whole: bool) -> Fit:
         tau=tau,
         tau_error=tau_error,
         tau_bound=tau + BOUND_SIGMAS * tau_error,
-        decay=-math.expm1(-float(model.values[place])),
-        decay_error=math.sqrt(covariance[place, place]) * math.exp(-model.values[place]),
+        decay=-math.expm1(-decay),
+        decay_error=decay_error * math.exp(-decay),
         widening=posterior.widening,
-        findings=tuple(findings(posterior)),
-        checks=tuple(posterior.checks),
-        track=track(posterior),
-        names=tuple(model.parameters.names),
+        findings=(*(found for term in model.terms.every for found in term.findings(known)), *_losses(posterior)),
+        checks=tuple(posterior.solution.checks),
+        track=np.concatenate([term.track(known) for term in model.terms.on(0)]),
+        names=tuple(names),
         values=values,
-        covariance=shared if whole else np.empty((0, 0)),
+        covariance=covariance,
+        infidelity=budget.infidelity,
+        infidelity_error=budget.error,
+        noise=budget.findings(),
+        noise_model="full" if model.terms.scope.has_jumps else "small",
+        escapes=budget.escapes,
+        escape_errors=budget.escape_errors,
+        floor=budget.floor,
+        floor_error=budget.floor_error,
+        counts_floor=counts_floor,
+        first_shot=posterior.jumps[-1].shot if posterior.jumps else 0,
     )
+
+
+def _unguided(posterior: Posterior) -> tuple[Reals, Reals]:
+    """The values and the covariance, with M's numbers in its eigenbasis.
+
+    A fit that leans toward the expected gate would flatter the fidelity to it, so these are without that guess.
+    """
+    solution, values, covariance = posterior.solution, posterior.model.values.copy(), posterior.covariance
+    own, linear = posterior.model.terms.unitary.columns, solution.linearization
+    if solution.prior.guess is not None and solution.prior.guess.is_a_gate:
+        pull, precision = solution.prior.pull_and_precision(posterior.model)
+        pull[own], precision[own, own] = 0.0, np.eye(own.stop)
+        unguided = inverse_of(linear.information + precision)
+        values += unguided @ (linear.slopes @ linear.residuals(solution.evaluation) + pull)
+        covariance = covariance - solution.covariance + unguided
+    values[own] = posterior.to_the_frame @ values[own]
+    return values, turned(covariance, posterior.to_the_frame)
+
+
+def _losses(posterior: Posterior) -> Iterator[Finding]:
+    data = posterior.data
+    for device in (n for n, bench in enumerate(data.benches) if not bench.is_light):
+        counts = data.counts[[row.device == device for row in data.rows]]
+        lost, total = float(counts[:, LOST].sum()), float(max(counts.sum(), 1))
+        yield Finding(
+            device, "loss", "", 100 * lost / total, 100 * math.sqrt((lost + 1) * (total - lost + 1) / total**3), "%"
+        )

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtri
 
 from jqa_core.arrays import Complexes, Integers, Reals
-from jqa_lab.inference.generators import nearest_unitary
+from jqa_lab.model.generators import nearest_unitary
 
 MAX_TURNS = 64
 """How many whole turns an eigenphase may have made at the shortest evolution time."""

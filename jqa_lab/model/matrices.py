@@ -174,9 +174,7 @@ class Powers:
         roots, basis, inverse = self._eigensystem(back.nodes)
         self._pull(_from_left(basis, _from_right(inverse, cotangent)), roots, basis, inverse, rows, back)
 
-    def _pull(
-        self, cotangent: Complexes, roots: Any, basis: Any, inverse: Any, rows: Integers, back: Backward
-    ) -> None:
+    def _pull(self, cotangent: Complexes, roots: Any, basis: Any, inverse: Any, rows: Integers, back: Backward) -> None:
         raised, gaps = roots[..., None] ** self._counts, roots[:, :, None] - roots[:, None] + np.eye(roots.shape[1])
         sums = (raised[:, :, None] - raised[:, None]) / gaps[..., None]
         np.einsum("naak->nak", sums)[...] = self._counts * roots[..., None] ** (self._counts - 1)
@@ -185,7 +183,9 @@ class Powers:
 
     def _eigensystem(self, nodes: Integers) -> tuple[Any, Any, Any]:
         n = self._germ.matrix.shape[-1]
-        roots, basis = np.linalg.eig(self._germ.matrix[nodes] + SPLITTING * np.sin(np.arange(n * n) ** 2.0).reshape(n, n))
+        roots, basis = np.linalg.eig(
+            self._germ.matrix[nodes] + SPLITTING * np.sin(np.arange(n * n) ** 2.0).reshape(n, n)
+        )
         return roots, basis, np.linalg.inv(basis)
 
     def _applied(self, powers: list[Complexes], states: Complexes) -> Complexes:

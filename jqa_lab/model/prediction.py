@@ -15,6 +15,7 @@ from jqa_lab.model.operations import M, Named, Op, Repeat, Train
 from jqa_lab.model.parameters import Slopes
 from jqa_lab.model.spaces import Kets, Space
 from jqa_lab.model.term import Back
+from jqa_lab.model.trains import Trains
 
 FAINT = 0.005
 """A noise that blurs the rows of a batch by less than this on average changes their slopes too little to follow."""
@@ -108,8 +109,12 @@ class Prediction:
         for number, (source, block) in enumerate(evolution.variances.items()):
             if number in followed and nodes.variances[number] > LEAST_VARIANCE:
                 # A variance acts just as the square of a factor on all the parameters that its noise multiplies.
-                own = [(self._model.values[b.columns], slopes) for b, slopes in back.slopes.items() if b.source == source]
-                slope = sum((np.tensordot(*each, 1) for each in own), np.zeros(back.shape)) / (2 * nodes.variances[number])
+                own = [
+                    (self._model.values[b.columns], slopes) for b, slopes in back.slopes.items() if b.source == source
+                ]
+                slope = sum((np.tensordot(*each, 1) for each in own), np.zeros(back.shape)) / (
+                    2 * nodes.variances[number]
+                )
             else:
                 slope = np.sum(pulls * self._bends[number], axis=1)
             back.slopes.add(block, slope[None])
@@ -119,3 +124,10 @@ class Prediction:
 def kets_of(model: Model, batch: Batch, *, noise: bool = False) -> Evolution:
     """The coherent part of the evolution alone."""
     return Evolution(model, batch, Kets(len(model.unitary)), noise=noise)
+
+
+def unitary_as_played(model: Model, train: Train) -> Complexes:
+    """On the first device, if it were played now."""
+    trains = Trains([train], np.array([np.nan]), model.terms.scope.lines, model.terms.on(0))
+    conditions = Conditions(model.values, Kets(len(model.unitary)), Nodes({}))
+    return np.asarray(TrainMatrices(trains, conditions).matrices[0, 0])

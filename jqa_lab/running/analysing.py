@@ -1,6 +1,7 @@
 """Fitting a stored session afresh. The file is left as it is."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from jqa_core.errors import InputError
 from jqa_core.records import Fit, Notice, Stop
 from jqa_lab.algorithm.goal import Goal
 from jqa_lab.algorithm.tuning import Tuning
-from jqa_lab.inference.cautions import cautions, undetermined_bench
+from jqa_lab.inference.cautions import cautions, undetermined
 from jqa_lab.inference.comparison import compare
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.segments import posterior_of, segments_of
@@ -25,11 +26,12 @@ def analyse(session: Session) -> Result:
     state = session.state()
     posterior = _posterior(session, state)
     assert state.start is not None
-    goal = Goal(Tuning(target_tau=state.start.target_tau), posterior, None)
+    tau_of = _tau_of(session)
+    goal = Goal(Tuning(target_tau=state.start.target_tau, tau_of=tau_of), posterior, None)
     stop: Stop = goal.verdict("Resume the session to take more shots.")
-    texts = [*cautions(posterior), *undetermined_bench(posterior)]
+    texts = [*cautions(posterior), *undetermined(posterior)]
     state.warnings, state.earlier_warnings, seconds = [], 0, state.seconds
-    fit, gate = summarize(posterior, state.sweeps, whole=True), state.start.expected
+    fit, gate = summarize(posterior, state.sweeps, counts_noise=tau_of == "whole", whole=True), state.start.expected
     free_phases = not Origin.of(session).knows_level_phases
     compared = [compare(fit, gate, free_phases=free_phases)] if np.isfinite(gate).all() else []
     for record in (fit, *compared, *map(Notice, texts), stop):
@@ -43,7 +45,12 @@ def fit_of(session: Session) -> Fit:
     state = session.state()
     if state.fit is not None and state.fit.covariance.size:
         return state.fit
-    return replace(summarize(_posterior(session, state), state.sweeps, whole=True), shots=state.shots)
+    fit = summarize(_posterior(session, state), state.sweeps, counts_noise=_tau_of(session) == "whole", whole=True)
+    return replace(fit, shots=state.shots)
+
+
+def _tau_of(session: Session) -> Literal["whole", "unitary_part"]:
+    return "unitary_part" if session.provenance().get("algorithm", {}).get("tau_of") == "unitary_part" else "whole"
 
 
 def _posterior(session: Session, state: RunState) -> Posterior:
@@ -53,6 +60,6 @@ def _posterior(session: Session, state: RunState) -> Posterior:
         raise InputError(
             f"{session.path} has {session.dimension} levels, and the fit takes at most {MOST_FITTED_LEVELS}."
         )
-    if (posterior := posterior_of(segments_of(session.records()), afresh=True)) is None:
+    if (posterior := posterior_of(segments_of(session.records()))) is None:
         raise InputError(f"{session.path} has no shots that use M yet, so there is nothing to fit.")
     return posterior

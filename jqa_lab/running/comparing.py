@@ -18,7 +18,7 @@ from jqa_core.gates import Gate, GateName
 from jqa_core.plan import Plan
 from jqa_core.records import Fit, Notice, Stop
 from jqa_lab.inference.comparison import compare
-from jqa_lab.inference.generators import off_diagonal_numbers
+from jqa_lab.model.generators import off_diagonal_numbers
 from jqa_lab.running.analysing import fit_of
 from jqa_sessions.comparing import GateComparison
 from jqa_sessions.listing import SUFFIXES

@@ -58,7 +58,7 @@ def flawed(name, rng):
     model = model.moved(0.3 * sizes * rng.normal(size=len(sizes)))
     for term in model.terms.every:
         if term.source:
-            model.values[term.source[1].first] = 5e-4
+            model.values[term.source[1].first] = 1e-4
     return model
 
 

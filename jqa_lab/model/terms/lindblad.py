@@ -62,4 +62,6 @@ def _stack(d: int) -> Complexes:
     count = len(jumps)
     chis = hermitian(np.eye(count**2))
     chis -= np.einsum("paa,bc->pbc", chis, np.eye(count)) / count
-    return np.asarray(np.concatenate([np.eye(count)[None] / d, chis]).reshape(-1, count**2) @ terms.reshape(count**2, -1))
+    return np.asarray(
+        np.concatenate([np.eye(count)[None] / d, chis]).reshape(-1, count**2) @ terms.reshape(count**2, -1)
+    )

@@ -12,7 +12,8 @@ from jqa_lab.model.parameters import PRESENT, Parameters
 from jqa_lab.model.term import Coupling, Quantity, Term, selecting
 from jqa_lab.model.trains import Trains
 
-KINDS = {"constant_shift": (0, 0.02, 6), "light_shift": (1, 0.04, 16), "square_shift": (2, 0.02, 6)}
+LIGHT_SHIFT_LEVELS = 16
+KINDS = {"constant_shift": (0, 0.02, 6), "light_shift": (1, 0.04, LIGHT_SHIFT_LEVELS), "square_shift": (2, 0.02, 6)}
 """For each kind: its power of the angle, its usual size in a π pulse, and the most levels for which every level has
 one. On a larger qudit only the line's own upper level has."""
 
@@ -23,7 +24,9 @@ class Shifts(Term):
         self._detuning = parameters.add("detuning", range(d), device, usual=0.06, least=PRESENT, may_jump=True)
         self._shifts, self._places = {}, {}
         for kind, (power, usual, most_levels) in KINDS.items():
-            cells = [(n, j) for n, (_, q) in enumerate(scope.lines.pairs) for j in range(d) if d <= most_levels or j == q]
+            cells = [
+                (n, j) for n, (_, q) in enumerate(scope.lines.pairs) for j in range(d) if d <= most_levels or j == q
+            ]
             block = parameters.add(kind, [f"{scope.lines.names[n]},{j}" for n, j in cells], device, usual=usual)
             self._shifts[power] = block, selecting([n * d + j for n, j in cells], len(scope.lines) * d)
             self._places[kind] = {cell: place for place, cell in enumerate(cells, block.first)}

@@ -1,0 +1,130 @@
+"""The rows that a fit sees, with their counts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from jqa_core.arrays import Flags, Reals
+from jqa_core.circuit import LOST, UNWATCHED, Circuit, Pair
+from jqa_core.records import Acquisition
+from jqa_lab.model.bench import Bench
+from jqa_lab.model.operations import M, Named, Row, Train, clock_of, leaves, ops_of
+from jqa_lab.model.terms import bench_of
+
+MOST_LEVELS_READ_UNASKED = 12
+"""Some drivers report every level, though one was asked for. Above this dimension, using them all would be slow."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    rows: Sequence[Row]
+    counts: Reals
+    """Row by outcome: each level, then those in a level that was not watched, and last the lost shots."""
+    benches: Sequence[Bench]
+    is_light: bool = False
+    reads_unasked: bool = False
+    """Whether every circuit counts as reading all levels."""
+    counts_a_shot: float = 1.0
+    """On average, before the bench has said what they are worth. A reading of power meters is many photons."""
+
+    @classmethod
+    def of(cls, acquisitions: Sequence[Acquisition], dimension: int) -> Self:
+        """One row for each circuit, device and group."""
+        levels = tuple(range(dimension))
+        latest = {seen.device: seen.calibration for seen in acquisitions}
+        benches = [bench_of(latest.get(device, ()), dimension) for device in range(max(latest) + 1)]
+        is_light = any(bench.is_light for bench in benches) or any(seen.power is not None for seen in acquisitions)
+        reads_unasked = dimension <= MOST_LEVELS_READ_UNASKED and not any(s.counts[UNWATCHED] for s in acquisitions)
+        pooled: dict[tuple[object, ...], list[Acquisition]] = {}
+        for seen in acquisitions:
+            circuit = seen.request.circuit
+            # A driver that reads one level only is found out by asking it for all of them, with no operation.
+            is_probe = circuit.read == levels and (seen.counts[UNWATCHED] or not (circuit.pulses or circuit.repeats))
+            if (seen.kept if is_light else seen.total) > 0 and not is_probe:
+                pooled.setdefault((seen.device, seen.request.group, replace(circuit, shots=0)), []).append(seen)
+        rows = [
+            row_of(first.request.circuit, levels * reads_unasked, first.device, (first.shots - first.taken + last) / 2)
+            for first, last in ((pieces[0], pieces[-1].shots) for pieces in pooled.values())
+        ]
+        counts = np.array([sum(seen.counts for seen in pieces) for pieces in pooled.values()]).reshape(
+            -1, dimension + 2
+        )
+        counts[:, LOST] *= not is_light
+        counts_a_shot = counts.sum() / max(sum(seen.taken for pieces in pooled.values() for seen in pieces), 1)
+        for device, bench in enumerate(benches):
+            own = [row.device == device for row in rows]
+            counts[own] = bench.worth(counts[own])
+        return cls(rows, np.maximum(counts, 0), benches, is_light, reads_unasked, counts_a_shot)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def only(self, members: Flags) -> Self:
+        return replace(self, rows=[self.rows[n] for n in np.flatnonzero(members)], counts=self.counts[members])
+
+    @property
+    def dimension(self) -> int:
+        return int(self.counts.shape[1] - 2)
+
+    @cached_property
+    def shots(self) -> Reals:
+        return np.asarray(self.counts.sum(axis=1))
+
+    @cached_property
+    def uses(self) -> Reals:
+        """Of M."""
+        return np.array([row.gates[M] for row in self.rows], float)
+
+    @cached_property
+    def steps(self) -> Reals:
+        return steps_of(self.rows)
+
+    @cached_property
+    def clock(self) -> Reals:
+        return clock_of(self.rows)
+
+    @property
+    def is_timed(self) -> bool:
+        return bool(np.isfinite(self.clock).all())
+
+    @cached_property
+    def families(self) -> dict[str, Flags]:
+        """Rows of one kind and of like length, which a flaw would affect alike."""
+        names = np.array(list(map(self._family, self.rows, self.steps)))
+        return {name: names == name for name in dict.fromkeys(names.tolist())}
+
+    @property
+    def saturation(self) -> float:
+        """The shots at which a circuit has told half of what it can."""
+        scatter = max(bench.scatter for bench in self.benches)
+        return 1 / (scatter * self.counts_a_shot) if scatter else math.inf
+
+    def lines(self) -> set[Pair]:
+        trains = (op for row in self.rows for op, _ in leaves(row.ops) if isinstance(op, Train))
+        return {(min(pair), max(pair)) for pair in {pulse[:2] for train in trains for pulse in train.pulses}}
+
+    def named_gates(self) -> list[Named]:
+        return sorted({gate for row in self.rows for gate in row.gates} - {M}, key=lambda gate: gate.name)
+
+    def _family(self, row: Row, steps: float) -> str:
+        if (uses := row.gates[M]) > 1:
+            most = 2 ** math.ceil(math.log2(uses))
+            span = f"{most // 2 + 1} to {most}" if most > 2 else "2"
+            return f"{'echoes' if row.germ else 'circuits'} with {span} uses of M"
+        short = 4 * self.dimension
+        most = short * 2 ** math.ceil(math.log2(max(steps / short, 1)))
+        return f"circuits of up to {most} steps {'with one use of M' if uses else 'without M'}"
+
+
+def row_of(circuit: Circuit, read: tuple[int, ...], device: int, clock: float | None) -> Row:
+    """`read` is empty unless the driver reports more levels than it was asked for."""
+    return Row(circuit.start, ops_of(circuit), read or circuit.read, device, clock, circuit.read)
+
+
+def steps_of(rows: Sequence[Row]) -> Reals:
+    """The pulses and the named gates in each row."""
+    return np.array([row.pulses + row.gates.total() - row.gates[M] for row in rows], float)
