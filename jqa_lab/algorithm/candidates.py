@@ -26,6 +26,8 @@ MOST_BLUR = 0.2
 """Past this, the model's account of dephasing is too rough, and the circuit teaches little anyway."""
 PROBES = 6
 """Random states on which each length of circuit is tried."""
+MOST_GROWTH = 8
+"""Circuits that are more than so many times as long as any so far are not even tried."""
 RUNGS_OFFERED = 2
 """A stage chooses among so many of the longest lengths that the fit can predict. Shorter ones teach less."""
 LONGEST_SURVEY, SURVEY_A_USE = 96, 6
@@ -167,11 +169,13 @@ class Candidates:
 
     def _ladders(self) -> Iterator[list[list[Candidate]]]:
         traits = self._context.traits
-        counts = ladder(traits.max_repeats)
+        uses, steps = (MOST_GROWTH * max(int(each), 2) for each in self._design.longest)
+        counts = [count for count in ladder(traits.max_repeats) if count <= uses]
         yield [self._random(PROBES, repeats, False) for repeats in counts]
         if self._echoes:
             yield [self._random(PROBES, repeats, True) for repeats in counts[1:]]
         longest = max(LONGEST_SURVEY, SURVEY_A_USE * traits.max_repeats * bool(self._echoes))
+        longest = min(longest, steps)
         if traits.can_omit_unknown or self._echoes:
             for line in self._context.compiler.lines:
                 yield [

@@ -53,6 +53,8 @@ class Design:
         self._posterior, self._model, self._rng = posterior, posterior.model, rng
         self.frame, self.phases, self.unitary = posterior.frame, posterior.phases, posterior.model.unitary
         self.reads_unasked = posterior.data.reads_unasked
+        self.longest = posterior.data.uses.max(), posterior.data.steps[posterior.data.uses < 2].max(initial=0)
+        """The most uses of M so far, and the most pulses without an echo."""
         self._covariance = posterior.statistical
         self._ahead: list[tuple[Slopes, float]] = []
 

@@ -5,7 +5,6 @@ Re Σ X · matrix, and is an array of node by entry by entry by outcome by row.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -88,45 +87,36 @@ class TrainMatrices:
     """The trains inside repeated sequences. Many rows share each, so each is played once, on a basis of states."""
 
     def __init__(self, trains: Trains, conditions: Conditions) -> None:
-        space, self._count, self._conditions = conditions.space, trains.count, conditions
-        self._pulses = Pulses(trains, conditions)
+        self._space = space = conditions.space
+        self._pulses, self._blocks = Pulses(trains, conditions), list[Block]()
         shape = (space.size, conditions.nodes.count, space.size, trains.count)
         outputs = self._pulses.forward(np.broadcast_to(space.inputs[:, None, :, None], shape))
         self.matrices: Complexes = outputs.transpose(3, 1, 2, 0) @ space.inputs.conj()
 
-    @cached_property
-    def jacobians(self) -> dict[str | None, tuple[list[Block], Reals]]:
-        """By source, its blocks and their slopes, as train by parameter by probe and input.
-
-        They are taken at the node without noise, since one train is too short to gather much of it.
-        """
-        space, slopes, one = self._conditions.space, Slopes(), np.ones(1)
-        shape = (len(space.probes), space.size, 1, space.size, self._count)
-        bras = np.broadcast_to(space.probes[:, None, None, :, None], shape)
-        sources = [None, *self._conditions.nodes.sources]
-        self._pulses.backward(bras, np.zeros(1, int), dict.fromkeys(sources, one), slopes)
-        grouped = {source: [block for block in slopes if block.source == source] for source in sources}
-        return {
-            source: (blocks, np.concatenate([slopes[block] for block in blocks]).transpose(2, 0, 1).copy())
-            for source, blocks in grouped.items()
-            if blocks
-        }
-
     def pull(self, number: int, cotangent: Complexes, rows: Integers, back: Backward) -> None:
-        space = self._conditions.space
-        for source, (_, jacobian) in self.jacobians.items():
-            if source in back.factors:
-                summed = np.tensordot(back.factors[source], cotangent, 1)[None]
-                parts = _from_left(space.probes.conj().T[None], _from_right(space.inputs.conj()[None], summed)).real
-                slopes = jacobian[number] @ np.ascontiguousarray(parts).reshape(jacobian.shape[2], -1)
-                back.gather((self, source), slopes.reshape(-1, *cotangent.shape[-2:]), rows)
+        space, jacobian = self._space, self._jacobian(back)[number]
+        parts = _from_left(space.probes.conj().T[None], _from_right(space.inputs.conj()[None], cotangent)).real
+        slopes = jacobian @ parts.astype(np.float32).reshape(jacobian.shape[1], -1)
+        back.gather(self, slopes.reshape(-1, *cotangent.shape[-2:]), rows)
 
     def finish(self, back: Backward) -> None:
-        for source in back.factors:
-            if (slopes := back.gathered.pop((self, source), None)) is not None:
-                blocks = self.jacobians[source][0]
-                for block, own in zip(blocks, np.split(slopes, np.cumsum(list(map(len, blocks)))), strict=False):
-                    back.slopes.add(block, own)
+        if (slopes := back.gathered.pop(self, None)) is not None:
+            for block, own in zip(self._blocks, np.split(slopes, np.cumsum(list(map(len, self._blocks)))), strict=False):
+                back.slopes.add(block, own)
+
+    def _jacobian(self, back: Backward) -> Any:
+        """Train by parameter by node, probe and input."""
+        if (self, "jacobian") not in back.gathered:
+            space, by_node = self._space, []
+            shape = (len(space.probes), space.size, 1, space.size, len(self.matrices))
+            for n in range(len(back.nodes)):
+                bras, slopes = np.broadcast_to(space.probes[:, None, None, :, None], shape), Slopes()
+                factors = {source: each[n : n + 1] for source, each in back.factors.items()}
+                self._pulses.backward(bras, back.nodes[n : n + 1], factors, slopes)
+                self._blocks = list(slopes)
+                by_node.append(np.concatenate(list(slopes.values()), dtype=np.float32).transpose(2, 0, 1))
+            back.gathered[self, "jacobian"] = np.concatenate(by_node, axis=2)
+        return back.gathered[self, "jacobian"]
 
 
 class TrainMatrix:

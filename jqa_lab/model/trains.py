@@ -41,10 +41,13 @@ class Trains:
         self.duration = self.size * lines.lengths[self.line]
         self.wait: Reals | None = None
         """After each pulse. None if the bench has no waits."""
+        self.is_padded: Reals | float = 0.0
+        """1 where the wait is what the pulse leaves of a fixed spacing, and so shrinks as the pulse grows."""
         hardware = lines.hardware
         if lines.mean_us and (hardware.gap_us or hardware.spacing_us):
             left_us = hardware.spacing_us - self.duration * lines.mean_us
             self.wait = np.maximum(hardware.gap_us, left_us) / lines.mean_us * (self.angle != 0)
+            self.is_padded = (left_us > hardware.gap_us).astype(float)
 
         widths = np.bincount(step)
         self.steps = [slice(*ends) for ends in pairwise([0, *widths.cumsum().tolist()])]
@@ -87,7 +90,7 @@ class Trains:
 
     def by_train(self, by_pulse: NDArray[Any]) -> NDArray[Any]:
         """The sums over each train, along the last axis."""
-        sums = np.zeros((*by_pulse.shape[:-1], self.count))
+        sums = np.zeros((*by_pulse.shape[:-1], self.count), by_pulse.dtype)
         for step in self.steps:
             sums[..., : step.stop - step.start] += by_pulse[..., step]
         return sums.take(self.back, axis=-1)
@@ -116,7 +119,7 @@ class Trains:
         order = np.argsort(cells, kind="stable")
         starts = np.append(0, np.bincount(cells, minlength=shape[0]).cumsum())
         return {
-            number: csr_array((one.amounts[order], order, starts), shape)
+            number: csr_array((one.amounts[order].astype(np.float32), order, starts), shape)
             for number, one in enumerate(self._couplings)
             if one.amounts.ndim == 1
         }

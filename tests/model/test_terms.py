@@ -58,7 +58,7 @@ def flawed(name, rng):
     model = model.moved(0.3 * sizes * rng.normal(size=len(sizes)))
     for term in model.terms.every:
         if term.source:
-            model.values[term.source[1].first] = 1e-4
+            model.values[term.source[1].first] = 5e-4
     return model
 
 
@@ -85,9 +85,9 @@ def test_the_slopes_are_those_of_the_rates(name, read, monkeypatch):
         steps = 1e-6 * np.eye(len(model.values))[block.columns]
         moved = [[Prediction(model.moved(sign * step), batch).rates.T for step in steps] for sign in (1, -1)]
         expected = np.subtract(*moved) / 2e-6
-        # The trains inside a repeat are differentiated without the shot's noise, and crosstalk to second order.
+        # Crosstalk is differentiated to second order.
         np.testing.assert_allclose(
-            slopes.get(block, 0 * expected), expected, atol=0.01 * np.abs(expected).max() + 1e-8, err_msg=block.name
+            slopes.get(block, 0 * expected), expected, atol=1e-3 * np.abs(expected).max() + 1e-6, err_msg=block.name
         )
 
 

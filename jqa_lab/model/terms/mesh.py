@@ -107,7 +107,7 @@ class ChipErrors(Term):
                 kind,
                 [f"{subject},{mesh.name}" for subject in subjects],
                 device,
-                fixed=np.maximum(widths, LEAST_WIDTH),
+                fixed=np.fmax(widths, LEAST_WIDTH),
                 usual=DRIFTS[kind][0] if kind in DRIFTS else 0.0,
                 least=LEAST_DRIFT,
             )
