@@ -73,6 +73,7 @@ class Row(NamedTuple):
 
 BARIUM, TRANSMON = {"preset": "barium"}, {"preset": "transmon"}
 STRONG_DEPHASING = TRANSMON | {"noise": {"dephasing_us": 3.0}}
+RELAXING = TRANSMON | {"noise": {"relaxation_us": 15.0, "dephasing_us": 300.0}}
 LEAKING = TRANSMON | {"noise": {"unknown_leakage": [0, 0.02, 0.06], "leaked_read_as": "lost"}}
 PRECISE = {"target_tau": 1e-4, "infidelity_error": 8e-4, "max_shots": 10**6}
 TO_A_TENTH = {"infidelity_error": 2.5e-3}
@@ -92,6 +93,7 @@ ROWS = {
     "barium-8": Row(8, BARIUM, {}, runs=10),
     "transmon-3": Row(3, TRANSMON, PRECISE, Aims(converged=0.9, wrongly=0.05, shots=10**6)),
     "transmon-4": Row(4, TRANSMON, TO_A_TENTH, NAMES_THE_CAUSE),
+    "relaxing-4": Row(4, RELAXING, TO_A_TENTH, NAMES_THE_CAUSE, runs=10),
     "subspace-x": Row(3, STRONG_DEPHASING, TO_A_TENTH, NAMES_THE_CAUSE, is_subspace_x=True),
     "leaking": Row(3, LEAKING, TO_A_TENTH, NAMES_THE_CAUSE),
     "barium-unmodelled": Row(5, BARIUM, {}, COPES, flaws=UNMODELLED),
@@ -107,6 +109,7 @@ class GateOutcome:
     infidelity_error: float
     true_cause: str
     said_cause: str
+    budget: str
 
     @property
     def infidelity_pull(self) -> float:
@@ -117,7 +120,7 @@ class GateOutcome:
         infidelity = (
             f"{self.run.lab_seconds:4.0f} s of lab, infidelity {self.true_infidelity:.4f} said "
             f"{self.said_infidelity:.4f} ± {self.infidelity_error:.4f} (pull {self.infidelity_pull:4.1f}), "
-            f"{self.true_cause} said {self.said_cause}"
+            f"{self.true_cause} said {self.budget}"
         )
         return " | ".join(filter(None, (self.run.figures(), infidelity, self.run.description, self.run.remarks)))
 
@@ -135,6 +138,7 @@ def outcome(row: Row, number: int) -> GateOutcome:
         math.nan if result.infidelity_error is None else result.infidelity_error,
         main_cause(row, number),
         max(parts, key=parts.__getitem__, default="nothing"),
+        ", ".join("{kind} {subject} {value:.4f} ± {error:.4f}".format_map(part) for part in (result.noise or ())[:2]),
     )
 
 

@@ -98,7 +98,7 @@ class Candidates:
                 bodies += self._with_m([rung[0].circuit for rung in rungs])
                 probes += [probe for rung in rungs for probe in rung]
         contrasts = list(map(self.contrast, probes[::3]))
-        contrasts += self._survivals()
+        contrasts += self._survivals(max(probe.circuit.repeats for probe in probes))
         if self._reads_all:
             probes += [replace(probe, toward=None) for probe in probes[::2]]
         kets = self._design.states([body.circuit for body in bodies])
@@ -117,10 +117,19 @@ class Candidates:
         read = (level,) if self._design.reads_unasked else candidate.circuit.read
         return Candidate(CONTRAST, replace(candidate.circuit, after=after, read=read), None, candidate.ket)
 
-    def _survivals(self) -> list[Candidate]:
-        """Eigenvectors, with M and without. The difference shows how M decoheres, whatever its eigenphases are."""
-        counts = (0, 1) if self._context.traits.can_omit_unknown else (1,)
-        bodies = [self._body(vector, repeats, False) for vector in self._design.frame.T for repeats in counts]
+    def _survivals(self, most_uses: int) -> list[Candidate]:
+        """States that are watched after M and without it. The difference shows M's noise.
+
+        Random states show its infidelity, whatever its shape. The eigenvectors show what it adds to τ.
+        """
+        settings, kets = self._context.settings, [random_ket(self._d, self._rng) for _ in range(PROBES)]
+        counts = [0] * self._context.traits.can_omit_unknown + [1]
+        if settings.infidelity_error:
+            kets += [random_ket(self._d, self._rng) for _ in range(2 * self._d)]
+            counts = counts[:-1] + ladder(most_uses)
+        elif settings.tau_of == "whole":
+            kets = list(self._design.frame.T)
+        bodies = [self._body(ket, repeats, False) for ket in kets for repeats in counts]
         states = zip(bodies, self._design.states(bodies), strict=True)
         return [self.contrast(Candidate(CONTRAST, body, None, ket)) for body, ket in states]
 

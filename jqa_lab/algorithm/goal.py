@@ -22,6 +22,8 @@ LEAST_ROOM = 0.08
 """A floor that leaves less than this share of the target is too close to call."""
 UNSEEN_FLOOR = 2.5
 """Where M's noise counts toward τ, a run goes on until that is seen, or with its error is below so many targets."""
+FLOOR_LAST = 2.0
+"""That part of the goal never counts as short by more than this."""
 BELOW_A_FLOOR = 10
 """On a floor, the frame is improved until its own share of τ is so many times smaller than the floor."""
 
@@ -91,7 +93,8 @@ class Goal:
         # At a tight target, ruling out a floor would cost far more than the frame. So the limit falls as its root.
         target, floor = self._settings.target_tau, max(self._budget.floor - self.errors.tau, 0.0)
         limit = UNSEEN_FLOOR * math.sqrt(target * max(target, USUAL_TAU))
-        return (self._budget.floor_error / max(limit - floor, floor / SEEN)) ** 2
+        # It comes last, since the longer circuits that the rest of the goal leads to may give it for nothing.
+        return min((self._budget.floor_error / max(limit - floor, floor / SEEN)) ** 2, FLOOR_LAST)
 
     @cached_property
     def shortfall(self) -> float:

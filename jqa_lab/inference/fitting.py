@@ -27,6 +27,8 @@ from jqa_lab.model.terms.readout import way_of_reading
 
 FULL_MODEL_LEVELS = 4
 """Up to this dimension, the fit turns to density matrices once there is noise whose shape they could tell."""
+USUAL_NOISE = 0.02
+"""M's infidelity, before any fit."""
 WORSE = 3.0
 """A misfit that has grown by this factor since the last fit may come of a false minimum, or of a jump."""
 
@@ -128,9 +130,16 @@ class Fitter:
             loses_shots=bool(data.counts[:, LOST].any()),
             is_light=data.is_light,
             has_jumps=self._has_jumps(data),
+            noise=self._noise(),
             span=(data.clock.min(), data.clock.max()) if data.is_timed else None,
             gates=data.named_gates(),
         )
+
+    def _noise(self) -> float:
+        if self._last is not None:
+            return abs(self._last.budget.infidelity) + self._last.budget.error
+        fit = self._recorded
+        return abs(fit.infidelity) + fit.infidelity_error if fit and fit.noise_model else USUAL_NOISE
 
     def _has_jumps(self, data: Dataset) -> bool:
         return self.is_full and data.dimension <= FULL_MODEL_LEVELS and not data.is_light

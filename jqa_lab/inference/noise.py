@@ -12,8 +12,9 @@ from jqa_lab.model.term import Known, Noise
 from jqa_lab.model.terms.leakage import LOST
 
 UNRESOLVED = "unresolved"
-TOGETHER = 0.75
-"""Two causes cannot be told apart if their sum has less than this share of the error of each."""
+STANDS_OUT, TOGETHER = 2.0, 0.75
+"""Two causes cannot be told apart if neither is so many errors from zero, and their sum has less than this share of
+the error of each."""
 
 
 class Budget:
@@ -21,7 +22,7 @@ class Budget:
 
     def __init__(self, terms: Terms, known: Known, frame: Complexes, unexplained: float) -> None:
         self._covariance, d = known.covariance, len(frame)
-        self._parts = [part for term in terms.every for part in term.noise(known, frame)]
+        self._parts = [part for term in terms.every for part in term.noise(known, frame) if part.slopes.any()]
         whole = _sum(self._parts)
         # The rates are first orders. Taking them as exponents keeps a large noise from passing 1.
         self._slope = math.exp(-max(whole.values[0], 0))
@@ -47,23 +48,28 @@ class Budget:
         parts = [part for part in self._parts if not any(part is other for other in faint)] + [_sum(faint)] * bool(
             faint
         )
-        while pairs := [pair for pair in combinations(parts, 2) if not all(map(self._is_seen, pair))]:
+        while pairs := [pair for pair in combinations(parts, 2) if not any(map(self._stands_out, pair))]:
             if self._confusion(pair := min(pairs, key=self._confusion)) > TOGETHER:
                 break
             parts = [part for part in parts if part is not pair[0] and part is not pair[1]] + [_sum(list(pair))]
-        total = sum(part.values[0] for part in parts)
+        total = sum(float(part.values[0]) for part in parts)
         scale = self.infidelity / total if total else 1.0
         return tuple(
-            Finding(0, part.kind, part.subject, float(scale * part.values[0]), scale * self._error(part.slopes[0]), "")
+            Finding(0, part.kind, part.subject, scale * float(part.values[0]), scale * self._own_error(part), "")
             for part in sorted(parts, key=lambda part: -part.values[0])
         )
 
     def _confusion(self, pair: tuple[Noise, Noise]) -> float:
-        errors = [self._error(part.slopes[0]) for part in pair]
-        return self._error(pair[0].slopes[0] + pair[1].slopes[0]) / (min(errors) + 1e-300)
+        return self._own_error(_sum(list(pair))) / (min(map(self._own_error, pair)) + 1e-300)
 
     def _is_seen(self, part: Noise) -> bool:
-        return bool(part.values[0] > SEEN * self._error(part.slopes[0]))
+        return bool(part.values[0] > SEEN * self._own_error(part))
+
+    def _stands_out(self, part: Noise) -> bool:
+        return bool(part.values[0] > STANDS_OUT * self._own_error(part))
+
+    def _own_error(self, part: Noise) -> float:
+        return math.hypot(self._error(part.slopes[0]), part.ambiguity)
 
     def _error(self, slopes: Reals) -> float:
         return math.sqrt(max(float(slopes @ self._covariance @ slopes), 0.0))

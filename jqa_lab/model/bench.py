@@ -30,6 +30,8 @@ class Scope:
     """Light can be lost in M, and no shot is counted as lost for it."""
     has_jumps: bool = False
     """Whether to use the full model, on density matrices."""
+    noise: float = 0.0
+    """The most that M's infidelity may be, by the last fit."""
     span: tuple[float, float] | None = None
     """The clocks of the first and the last row, if they are known."""
     gates: Sequence[Named] = ()

@@ -59,6 +59,8 @@ class Noise(NamedTuple):
     """The infidelity, and then the chance that the qudit leaves each eigenvector."""
     slopes: Reals
     """Those by parameter."""
+    ambiguity: float = 0.0
+    """By how much of the infidelity it may have been taken for another cause, however many shots there are."""
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ class Relaxation(Term):
         self.device, d = device, scope.dimension
         jumps, pairs = list(permutations(range(d), 2)), list(combinations(range(d), 2))
         self._subjects = [f"{before} to {after}" for before, after in jumps], [f"{q}-{p}" for p, q in pairs]
-        self._transfer = parameters.add("relaxation", self._subjects[0], device, usual=0.003)
-        self._dephasing = parameters.add("decoherence", self._subjects[1], device, usual=0.01)
+        self._transfer = parameters.add("relaxation", self._subjects[0], device, usual=0.003, least=0.1)
+        self._dephasing = parameters.add("decoherence", self._subjects[1], device, usual=0.01, least=0.1)
         self._jumps = selecting([after * d + before for before, after in jumps], d * d)
         self._pairs = selecting([p * d + q for p, q in pairs], d * d) + selecting([q * d + p for p, q in pairs], d * d)
 
