@@ -122,11 +122,14 @@ class Goal:
         of_m = [np.diag(1 - np.eye(d).ravel()), phases, np.diag((by_pair + by_pair.T).ravel())]
         parts = [turned(np.pad(part, (0, len(covariance) - d * d)), self._posterior.to_the_frame.T) for part in of_m]
         parts += [np.outer(slopes, slopes) for slopes in (budget.slopes, budget.floor_slopes)]
+        parts += [shape.T @ shape for shape in budget.shapes]
         floor = self.floor_shortfall
         if self._counts_floor and not self.is_on_a_floor:
             floor = self.tau_shortfall * math.sqrt(min(self._floor_error / self._own.tau, 10))
         shortfalls = [self.tau_shortfall, self.phase_shortfalls.max(), self.vector_shortfalls.max()]
-        shares = np.square([*shortfalls, self.infidelity_shortfall, floor]) / self.shortfall**2
+        # Whoever asks for the infidelity also wants its cause.
+        shortfalls += [self.infidelity_shortfall, floor] + [self.infidelity_shortfall] * len(budget.shapes)
+        shares = np.square(shortfalls) / self.shortfall**2
         weighed = (part * share / np.sum(part * covariance) for part, share in zip(parts, shares, strict=True) if share)
         return np.asarray(sum(weighed))
 

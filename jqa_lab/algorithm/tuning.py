@@ -57,7 +57,6 @@ class Tuning(Section):
             "`pivoting: amplified`": self.pivoting == "amplified",
             "vector_error": self.vector_error,
             "infidelity_error": self.infidelity_error,
-            "`tau_of: unitary_part`": self.tau_of == "unitary_part",
         }
         return next((name for name, is_asked in asked.items() if is_asked), "")
 

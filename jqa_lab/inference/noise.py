@@ -29,6 +29,8 @@ class Budget:
         self.infidelity = _saturated(float(whole.values[0]), 1.0)
         self.error = math.hypot(self._slope * self._error(whole.slopes[0]), unexplained)
         self.slopes: Reals = whole.slopes[0]
+        self.shapes = [part.shape for part in self._parts if part.shape is not None]
+        """The slopes of the numbers that tell the causes apart."""
         self.escapes: Reals = np.array([_saturated(rate, 1.0) for rate in whole.values[1:]])
         self.escape_errors = np.hypot([self._error(slopes) for slopes in whole.slopes[1:]], unexplained)
 

@@ -101,7 +101,9 @@ class TrainMatrices:
 
     def finish(self, back: Backward) -> None:
         if (slopes := back.gathered.pop(self, None)) is not None:
-            for block, own in zip(self._blocks, np.split(slopes, np.cumsum(list(map(len, self._blocks)))), strict=False):
+            for block, own in zip(
+                self._blocks, np.split(slopes, np.cumsum(list(map(len, self._blocks)))), strict=False
+            ):
                 back.slopes.add(block, own)
 
     def _jacobian(self, back: Backward) -> Any:

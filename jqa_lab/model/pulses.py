@@ -60,8 +60,11 @@ class _Strays(NamedTuple):
 
     def act(self, states: Complexes, step: slice, places: Integers) -> Complexes:
         old, outward = _at(states, places), self.outward[..., step]
-        new = old + (self.inward[..., step] * states[..., None, :, :]).sum(axis=-2)
-        new += (self.there_and_back[..., step] * old[..., None, :, :]).sum(axis=-2)
+        new = (
+            old + self.there_and_back[:, 0, step] * old[..., :1, :] + self.there_and_back[:, 1, step] * old[..., 1:, :]
+        )
+        for level in range(states.shape[-2]):
+            new += self.inward[:, level, step] * states[..., level, None, :]
         old += new
         moved = np.multiply(outward[0], old[..., :1, :], order="C")
         moved += outward[1] * old[..., 1:, :]

@@ -61,6 +61,8 @@ class Noise(NamedTuple):
     """Those by parameter."""
     ambiguity: float = 0.0
     """By how much of the infidelity it may have been taken for another cause, however many shots there are."""
+    shape: Reals | None = None
+    """The slopes of further numbers that tell it from other causes, if there are any."""
 
 
 @dataclass(frozen=True)

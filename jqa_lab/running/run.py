@@ -163,10 +163,10 @@ def usable_traits(
     traits = traits_of(devices)
     if (settings.block_size or 0) > traits.dimension:
         raise InputError(f"algorithm.block_size is {settings.block_size}, but there are {traits.dimension} levels.")
-    if (settings.pivoting == "amplified" or settings.vector_error) and traits.dimension > MOST_FITTED_LEVELS:
+    if settings.needs_fit and traits.dimension > MOST_FITTED_LEVELS:
         raise InputError(
-            f"`pivoting: amplified` and vector_error need the fit, which takes at most {MOST_FITTED_LEVELS} levels, "
-            f"not {traits.dimension}. Use `pivoting: block`."
+            f"{settings.needs_fit} needs the fit, which takes at most {MOST_FITTED_LEVELS} levels, not "
+            f"{traits.dimension}. Leave that out, or use `pivoting: block`."
         )
     for device in devices:
         if settings.shots == "exact" and not hasattr(device, "probabilities"):

@@ -5,14 +5,14 @@ depolarizes, and deviations from it that are free in sign. The rates at which M'
 whole trace, so they have a wide prior: otherwise uneven jumps could pass for slow noise, and the infidelity for a
 fraction of what it is.
 
-M turns the qudit while the jumps happen, so χ does not show them in the lab's levels. But dephasing has Hermitian jump
-operators and a real χ in any basis, while the χ of relaxation has an imaginary part as large as its real part.
+M turns the qudit while the jumps happen, so χ does not show them in the lab's levels. But in any basis, dephasing leaves
+the fully mixed state alone, and relaxation moves it. So the size of that drift, L(1), tells the two apart.
 """
 
 import math
 from collections.abc import Iterator
 from functools import cache
-from itertools import combinations, permutations
+from itertools import combinations
 
 import numpy as np
 from scipy.linalg import null_space
@@ -29,25 +29,32 @@ UNEVENNESS = 0.6
 """The usual size of χ's deviations, as a share of those of a single jump operator that gives the same infidelity."""
 EIGENVECTOR_RATE = 0.1
 """The width of the prior of each rate of dephasing and hopping."""
-AMBIGUITY = 0.3
-"""Jumps that M has turned in many directions partly hide one another's imaginary parts, by about this share."""
+DRIFT, AMBIGUITY = 1.8, 0.3
+"""The drift is about so many times the infidelity of the relaxation behind it, give or take this share. Decay down a
+ladder gives 2.3 to 2.8 while the qudit waits, and as little as 1.4 while M turns it in many directions."""
 
 
 class Lindblad(Term):
     def __init__(self, parameters: Parameters, scope: Scope) -> None:
         self._d = d = scope.dimension
         count, (basis, dissipators), vectors = d * d - 1, _dissipators(d), scope.frame.T
-        usual, is_imaginary = UNEVENNESS * d * scope.noise / count, np.tri(count, k=-1, dtype=bool).ravel()
-        jumps = [np.outer(to, start.conj()) for to, start in permutations(vectors, 2)]
-        jumps += [(np.outer(p, p.conj()) - np.outer(q, q.conj())) / math.sqrt(2) for p, q in combinations(vectors, 2)]
-        parts, numbers = np.einsum("aij,nji->na", basis, jumps), hermitian(np.eye(count**2))
+        usual = UNEVENNESS * d * scope.noise / count
+        halves = [np.outer(p, q.conj()) for p, q in combinations(vectors, 2)]
+        dephasing = [np.outer(p, p.conj()) - np.outer(q, q.conj()) for p, q in combinations(vectors, 2)]
+        parts, numbers = np.einsum("aij,nji->na", basis, halves + dephasing), hermitian(np.eye(count**2))
+        rates = (parts[..., None] * parts.conj()[:, None]).real
+        # The χ that give one unit of drift along each F, and nothing else that could be left out.
+        drifts = np.einsum(
+            "pab,abk,nk->np", numbers, _of_the_mixed_state(dissipators, d), basis.reshape(count, -1)
+        ).real
+        drifting = np.tensordot(np.linalg.pinv(drifts).T, numbers, 1)
         self._blocks = [
             add_decay(parameters),
-            parameters.add("eigenvector_jump", range(len(jumps)), fixed=EIGENVECTOR_RATE),
-            parameters.add("jump", range(np.sum(~is_imaginary)), usual=usual, least=PRESENT / 3),
-            parameters.add("twist", range(np.sum(is_imaginary)), usual=usual, least=PRESENT / 3),
+            parameters.add("eigenvector_jump", range(len(rates)), fixed=EIGENVECTOR_RATE),
+            parameters.add("drift", range(count), usual=DRIFT * scope.noise / math.sqrt(count), least=PRESENT / 3),
+            parameters.add("jump", range(count**2), usual=usual, least=PRESENT / 3),
         ]
-        uneven = np.concatenate([parts[..., None] * parts.conj()[:, None], numbers[~is_imaginary], numbers[is_imaginary]])
+        uneven = np.concatenate([rates, drifting, numbers - np.tensordot(drifts.T, drifting, 1)])
         uneven -= np.einsum("paa,bc->pbc", uneven, np.eye(count)) / count
         self._chis = np.concatenate([np.eye(count)[None] / d, uneven])
         self._stack = self._chis.reshape(len(self._chis), -1) @ dissipators
@@ -63,25 +70,22 @@ class Lindblad(Term):
         projectors = (frame.T.conj()[:, :, None] * frame.T[:, None]).reshape(d, -1)
         whole[0, own] = -np.einsum("pii->p", stack).real / d**2
         whole[1:, own] = -np.einsum("ja,pab,jb->jp", projectors.conj(), stack, projectors, optimize=True).real
-        relaxing, ambiguity = self._relaxing(known, whole)
+        relaxing, (value, ambiguity, shape) = np.zeros_like(whole), self._relaxing(known)
+        relaxing[0] = known.values @ shape.T @ shape / max(value, 1e-300)
+        values = np.eye(d + 1)[0] * value
         drift = (np.tensordot(known.values[own], stack, 1) @ np.eye(d).ravel())[:: d + 1].real
-        yield Noise("relaxation", str(drift.argmin()), relaxing @ known.values, relaxing, ambiguity)
+        level = str(drift.argmin()) * known.is_seen(self._blocks[2])
+        yield Noise("relaxation", level, values, relaxing, ambiguity, shape)
         kind = "depolarizing" if self._is_even(known) else "dephasing"
-        yield Noise(kind, "", (whole - relaxing) @ known.values, whole - relaxing, ambiguity)
+        yield Noise(kind, "", whole @ known.values - values, whole - relaxing, ambiguity)
 
-    def _relaxing(self, known: Known, whole: Reals) -> tuple[Reals, float]:
-        """The slopes of the infidelity that is relaxation, and its ambiguity.
-
-        It is the sum of the sizes of the eigenvalues of Im χ, over d. What the shots leave open of Im χ may be more.
-        """
-        own, imaginary = self._columns, self._chis.imag
-        twists, axes = np.linalg.eigh(1j * np.tensordot(known.values[own], imaginary, 1))
-        signs, slopes = axes * np.sign(twists.round(12)) @ axes.conj().T, np.zeros_like(whole)
-        slopes[0, own] = np.einsum("pab,ba->p", 1j * imaginary, signs).real / self._d
-        flat = imaginary.reshape(len(imaginary), -1)
-        unseen = float(np.sum(known.covariance[own, own] @ flat * flat)) * len(twists) / self._d**2
-        seen = float(slopes[0] @ known.values)
-        return slopes, math.hypot(AMBIGUITY * seen, (math.sqrt(seen**2 + max(unseen, 0) / 2) - seen) / 2)
+    def _relaxing(self, known: Known) -> tuple[float, float, Reals]:
+        """The infidelity that is relaxation, its ambiguity, and the slopes of the drift that it rests on."""
+        own = self._blocks[2].columns
+        seen, unseen = float(known.values[own] @ known.values[own]), float(known.covariance[own, own].trace())
+        value = math.sqrt(seen + unseen) / DRIFT
+        ambiguity = math.hypot(AMBIGUITY * value, unseen / math.sqrt(seen + unseen + 1e-300) / DRIFT / 2)
+        return value, ambiguity, np.eye(len(known.values))[own] / DRIFT
 
     def _is_even(self, known: Known) -> bool:
         """Whether χ is known to be far more even than that of dephasing would be."""
@@ -89,7 +93,12 @@ class Lindblad(Term):
         uneven = slice(own.start + 1, own.stop)
         square = np.sum(np.abs(known.values[uneven] @ flat) ** 2)
         square += np.sum(known.covariance[uneven, uneven] @ flat * flat.conj()).real
-        return bool(math.sqrt(square) < UNEVENNESS / 2 * self._d * known.values[own.start])
+        return bool(math.sqrt(square) < UNEVENNESS / 4 * self._d * known.values[own.start])
+
+
+def _of_the_mixed_state(dissipators: Complexes, d: int) -> Complexes:
+    """L(1), for each entry of χ."""
+    return np.asarray(dissipators.reshape(d * d - 1, d * d - 1, d * d, d * d) @ np.eye(d).ravel())
 
 
 @cache
