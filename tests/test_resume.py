@@ -81,10 +81,18 @@ def test_the_command_takes_the_goals_for_noise():
     assert session.provenance()["algorithm"].items() >= {"tau_of": "unitary_part", "infidelity_error": 0.05}.items()
 
 
-@pytest.mark.parametrize("keys", [{"tau_of": "unitary_part"}, {"infidelity_error": 0.1}])
-def test_the_goals_for_noise_need_the_fit(keys):
-    with pytest.raises(InputError, match=f"{next(iter(keys))}.* needs `bench_model: fitted`"):
-        diagonalize(mock(), "run.h5", bench_model="none", **keys)
+def test_a_goal_for_the_infidelity_needs_the_fit():
+    with pytest.raises(InputError, match="infidelity_error needs `bench_model: fitted`"):
+        diagonalize(mock(), "run.h5", bench_model="none", infidelity_error=0.1)
+
+
+def test_many_small_resumes_cost_little_more_than_one_run():
+    whole = diagonalize(mock(), "whole.h5", pivoting="amplified").shots
+    result = diagonalize(mock(), "run.h5", pivoting="amplified", max_shots=whole // 5)
+    for part in range(2, 10):
+        if result.status != "converged":
+            result = resume("run.h5", mock(part), max_shots=part * whole // 5)
+    assert (result.status, true_tau(UNKNOWN, result.eigenvectors) < 0.015) == ("converged", True)
 
 
 def test_a_floor_of_shot_noise_is_left_with_more_shots():

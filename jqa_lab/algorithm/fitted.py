@@ -65,7 +65,7 @@ class _Run:
         self._fitter = Fitter(hardware, state.frame, self._guess, lines, reads)
         if self._past:
             self._fitter = fitter_of(self._past, hardware, lines, reads)
-        self._fitter.is_full |= self._settings.infidelity_error is not None
+        self._fitter.prefers_full |= self._settings.infidelity_error is not None
         if (decision := (yield from self._open())) is None:
             budget = f"The budget of {self._settings.max_shots:,} shots leaves too few for a fit."
             return Stop("budget", f"{budget} Resume with a larger max_shots.")

@@ -19,6 +19,9 @@ POWERS_GAIN = 2.3
 """Of plain powers of M, for the gaps between random eigenvalues."""
 CLIMB_READING_ONE, CLIMB_READING_ALL = 40, 14
 """Shots over a power of d, for the opening and the stages that lead up to the longest circuits."""
+INFIDELITY_SHOTS, MOST_USEFUL_USES = 0.4, 16
+"""An infidelity with an error of 1 takes so many shots a level, over the uses of M in a shot. A noisy M fades beyond so
+many uses."""
 CIRCUITS_A_NUMBER = 26
 RESUME_SHARE = 0.4
 """Of a whole run, that it takes to show afresh that τ is still below the target."""
@@ -72,6 +75,8 @@ def _fitted(traits: Traits, settings: Tuning, effort: Effort) -> Forecast:
         phases = OVERHEAD * (d - 1) / (error * repeats) ** 2
         is_gift = repeats > 1 and not settings.phase_error_rad and settings.turns_pairs
         shots += min((d - 1) / error**2, shots) if is_gift else phases
+    if error := settings.infidelity_error:
+        shots = max(shots, INFIDELITY_SHOTS * d / min(repeats, MOST_USEFUL_USES) / error**2)
     scale = max(effort.handicap, circuits * effort.spend(1) / shots)
     seconds = traits.seconds(scale * shots, circuits) + scale * windows * traits.seconds_per_window
     return Forecast(scale * shots, circuits, seconds)

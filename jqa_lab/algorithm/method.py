@@ -33,6 +33,8 @@ def diagonalizing(context: Context, past: Sequence[Segment] = (), guess: Guess |
             f"Above {MOST_FITTED_LEVELS} levels the bench is not fitted, as with `bench_model: none`. "
             "The errors leave out any detuning or wrong strength of the pulses."
         )
+    if settings.tau_of == "unitary_part" and settings.shots != "exact":
+        yield Notice.advising("Without the fit, τ is counted. It includes M's noise, whatever `tau_of` says.")
     return (yield from jacobi(context))
 
 

@@ -17,6 +17,7 @@ from scipy.special import expit, logsumexp
 from jqa_core.arrays import Flags, Integers, Reals
 from jqa_lab.inference.evidence import Evidence
 from jqa_lab.inference.solver import Solution
+from jqa_lab.model.generators import change_of_basis, eigenbasis, off_diagonal_numbers
 from jqa_lab.model.parameters import ABSENT
 
 Kind = Literal["jump", "bench", "device", "family", "rival"]
@@ -157,9 +158,11 @@ def doubts_of(solution: Solution, resumes: Sequence[int] = ()) -> Iterator[Doubt
         splits = [split("", data.clock < cut, part, summed[part]) for cut, summed in zip(cuts, earlier, strict=True)]
         doubt = _weighed(kind, splits, either_side=False)  # type: ignore[arg-type]
         if kind == "jump" and resumes:
-            # Anything may have happened while the run stood still, so the new shots must show that it has not.
+            # Anything may have happened while the run stood still, so the new shots must show that τ still holds.
+            turn = change_of_basis(eigenbasis(solution.model.unitary, terms.scope.frame)[0])
+            own = turn[off_diagonal_numbers(data.dimension)]
             since = splits[cuts.index(resumes[-1])].covariance(either_side=False)
-            doubt = replace(doubt, covariance=doubt.covariance + since)
+            doubt = replace(doubt, covariance=doubt.covariance + own.T @ own @ since @ own.T @ own)
         yield replace(doubt, shot=max(splits, key=lambda one: one.strength).last_member(data.clock))
 
 
@@ -174,6 +177,7 @@ def _weighed(kind: Kind, splits: list[_Split], *, either_side: bool) -> Doubt:
     # Only the chance that the shots have added counts, or every error bar would allow for what nothing suggests.
     chance = max(float(expit(strength + math.log(CHANCE / (1 - CHANCE)))) - CHANCE, 0.0) / (1 - CHANCE)
     shares = chance * np.exp(strengths - logsumexp(strengths))
+    either_side &= strength > PROOF
     parts = (
         share * one.covariance(either_side=either_side) for share, one in zip(shares, splits, strict=True) if share
     )

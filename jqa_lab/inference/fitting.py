@@ -47,7 +47,7 @@ class Fitter:
         self._hardware, self._frame, self._guess, self._lines, self._reads = hardware, frame, guess, lines, reads
         self.resumes: Sequence[int] = ()
         """The shots at which the session was taken up again."""
-        self.is_full = False
+        self.prefers_full = False
         """Whether to use the full model, where the qudit is small enough."""
         self._last: Posterior | None = None
         self._recorded: Fit | None = None
@@ -55,7 +55,7 @@ class Fitter:
 
     def begin_at(self, fit: Fit) -> None:
         """Circuits that repeat M have many minima, and a recorded fit knows which is the true one."""
-        self._recorded, self.is_full = fit, self.is_full or fit.noise_model == "full"
+        self._recorded, self.prefers_full = fit, self.prefers_full or fit.noise_model == "full"
         if fit.first_shot:
             self._jumps = [Doubt("jump", "", math.inf, np.zeros(0), math.nan, fit.first_shot)]
 
@@ -76,9 +76,9 @@ class Fitter:
     def fit_rows(self, data: Dataset, *, afresh: bool = False) -> Posterior:
         solution, doubts = self._best(data, afresh)
         posterior = Posterior(solution)
-        if not self._has_jumps(data) and (posterior.budget.is_seen or not solution.passes):
-            self.is_full = True
-            if self._has_jumps(data):
+        if not self._uses_the_full_model(data) and (posterior.budget.is_seen or not solution.passes):
+            self.prefers_full = True
+            if self._uses_the_full_model(data):
                 self._last = posterior
                 solution, doubts = self._best(data, afresh=False)
         self._last = Posterior(solution, [*doubts, *doubts_of(solution, self.resumes)], self._jumps)
@@ -129,7 +129,7 @@ class Fitter:
             self._frame,
             loses_shots=bool(data.counts[:, LOST].any()),
             is_light=data.is_light,
-            has_jumps=self._has_jumps(data),
+            is_full=self._uses_the_full_model(data),
             noise=self._noise(),
             span=(data.clock.min(), data.clock.max()) if data.is_timed else None,
             gates=data.named_gates(),
@@ -141,8 +141,8 @@ class Fitter:
         fit = self._recorded
         return abs(fit.infidelity) + fit.infidelity_error if fit and fit.noise_model else USUAL_NOISE
 
-    def _has_jumps(self, data: Dataset) -> bool:
-        return self.is_full and data.dimension <= FULL_MODEL_LEVELS and not data.is_light
+    def _uses_the_full_model(self, data: Dataset) -> bool:
+        return self.prefers_full and data.dimension <= FULL_MODEL_LEVELS and not data.is_light
 
     def _last_change_of_bench(self, acquisitions: Sequence[Acquisition]) -> int:
         """The last shot on a bench that has since been calibrated anew, if its rows cannot share a fit with later ones."""

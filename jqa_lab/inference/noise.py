@@ -46,10 +46,7 @@ class Budget:
 
     def findings(self) -> tuple[Finding, ...]:
         """The largest first. Causes that the shots cannot tell apart are given as one."""
-        faint = [part for part in self._parts if part.kind == "leakage" and not self._is_seen(part)]
-        parts = [part for part in self._parts if not any(part is other for other in faint)] + [_sum(faint)] * bool(
-            faint
-        )
+        parts = self._parts
         while pairs := [pair for pair in combinations(parts, 2) if not any(map(self._stands_out, pair))]:
             if self._confusion(pair := min(pairs, key=self._confusion)) > TOGETHER:
                 break

@@ -51,7 +51,7 @@ def summarize(posterior: Posterior, sweep: int, *, counts_noise: bool, whole: bo
         infidelity=budget.infidelity,
         infidelity_error=budget.error,
         noise=budget.findings(),
-        noise_model="full" if model.terms.scope.has_jumps else "small",
+        noise_model="full" if model.terms.scope.is_full else "small",
         escapes=budget.escapes,
         escape_errors=budget.escape_errors,
         floor=budget.floor,

@@ -28,7 +28,7 @@ class Scope:
     """Whether lost shots are counted."""
     is_light: bool = False
     """Light can be lost in M, and no shot is counted as lost for it."""
-    has_jumps: bool = False
+    is_full: bool = False
     """Whether to use the full model, on density matrices."""
     noise: float = 0.0
     """The most that M's infidelity may be, by the last fit."""

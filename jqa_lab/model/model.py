@@ -23,7 +23,7 @@ class Terms:
     def __init__(self, scope: Scope) -> None:
         self.scope, self.parameters, d = scope, Parameters(), scope.dimension
         self.gates = [M, *scope.gates]
-        self.space = Densities(d) if scope.has_jumps else Kets(d)
+        self.space = Densities(d) if scope.is_full else Kets(d)
         self.unitary = self.parameters.add("M", [f"{p},{q}" for p in range(d) for q in range(d)], fixed=1.0)
         self.every = terms_of_gates(self.parameters, scope)
         for device, bench in enumerate(scope.benches):

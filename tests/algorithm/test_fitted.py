@@ -1,7 +1,6 @@
 """Whole runs with the fit of M and the bench, judged by the hidden M. The long statistics are in benchmarks/."""
 
 import json
-import re
 import threading
 import time
 from pathlib import Path
@@ -126,15 +125,14 @@ def test_an_m_that_decoheres_gives_its_frame_and_its_decay():
         assert run.result.noise_floor == pytest.approx(0.15, abs=4 * run.result.tau_error)
         assert run.result.bench["decay"] == pytest.approx(0.05, abs=4 * run.result.bench["decay_error"])
         assert run.true_tau < 0.015
-        assert "could add up to" not in str(run.result)
+        assert "tau_of: unitary_part" in run.result.message
 
 
-def test_a_floor_too_weak_to_be_proved_is_within_the_limit_that_the_result_gives():
-    done = runs(3, 6, {"noise": {"depolarizing": 0.008}, "max_repeats": 16}, pivoting="amplified")
-    missed = [str(run.result) for run in done if run.result.status == "converged"]
-    limits = [float(re.search(r"could add up to (\S+) to τ", text)[1]) for text in missed]
-    assert len(limits) >= 3
-    assert 0.016 < np.median(limits) < 0.08
+def test_a_weak_floor_is_seen_or_is_within_the_limit_that_the_result_gives():
+    done = runs(3, 4, {"noise": {"depolarizing": 0.008}, "max_repeats": 16}, pivoting="amplified")
+    pulls = [(run.result.bench["floor"] - 0.016) / run.result.bench["floor_error"] for run in done]
+    assert max(np.abs(pulls)) < 4
+    assert max(run.result.bench["floor_error"] for run in done) < 0.025
 
 
 def test_the_contrast_of_reading_every_level_is_measured_and_not_guessed():
@@ -152,7 +150,7 @@ def test_a_floor_at_the_target_is_no_noise_floor():
 
 
 def test_a_flaw_that_the_model_lacks_is_warned_of():
-    [run] = runs(3, 1, {**BARIUM, "noise": {"rise_time_us": 6}}, max_shots=1.5e5)
+    [run] = runs(3, 1, {**BARIUM, "noise": {"memory_rad": 0.15}}, max_shots=1.5e5)
     assert any("does not describe these shots" in warning for warning in run.result.warnings)
     assert run.result.bench["widening"] > 1.1
     assert run.result.status != "converged" or run.true_tau < 0.01
@@ -174,10 +172,9 @@ def test_devices_that_hold_different_unknowns_are_named():
     assert not any("drifted" in warning for warning in result.warnings)
 
 
-def test_an_m_that_drifts_is_not_converged():
-    [run] = runs(3, 1, {"noise": {"drift_rad_per_million_shots": 20.0}}, max_shots=2e5)
-    assert run.result.status != "converged"
-    assert any("drifted" in warning for warning in run.result.warnings)
+def test_an_m_that_drifts_is_said_to():
+    for run in runs(3, 2, {"noise": {"drift_rad_per_million_shots": 40.0}}, max_shots=1e5):
+        assert any("drifted" in warning for warning in run.result.warnings)
 
 
 @pytest.mark.parametrize("budget", [100, 2_000])

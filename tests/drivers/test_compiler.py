@@ -2,7 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.stats import unitary_group
@@ -10,6 +10,7 @@ from scipy.stats import unitary_group
 from jqa_core.circuit import Pulse, unitary_of
 from jqa_core.compiler import Compiler
 from jqa_core.errors import InputError
+from jqa_core.unitaries import haar
 from tests.drivers.contract import played, rotation
 
 
@@ -108,3 +109,16 @@ def test_the_largest_dimension_stays_exact():
 def test_a_disconnected_graph_names_the_levels_cut_off(pairs, words):
     with pytest.raises(InputError, match=words):
         Compiler(5, dict.fromkeys(pairs, 1.0))
+
+
+@settings(max_examples=30)
+@given(st.integers(2, 7), st.integers(0, 999), st.booleans())
+def test_a_whole_unitary_is_compiled_with_its_phases(d, seed, is_permutation):
+    rng = np.random.default_rng(seed)
+    lines = {(level, int(rng.integers(level))): 1.0 for level in range(1, d)}
+    unitary = rng.permutation(np.eye(d)) + 0j if is_permutation else haar(d, rng)
+    unitary /= np.linalg.det(unitary) ** (1 / d)
+    pulses = Compiler(d, lines).unitary(unitary, rng)
+    np.testing.assert_allclose(unitary_of(pulses, d), unitary, atol=1e-9)
+    assert {pulse[:2] for pulse in pulses} <= set(lines)
+    assert len(pulses) <= (d + 2) * (d - 1) / 2

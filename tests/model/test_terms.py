@@ -24,7 +24,7 @@ ION = Hardware(3, {(0, 1): 10.0, (1, 2): 30.0}, (0.0, 1.0, -2.0), gap_us=5.0, sp
 GATE = Named("G", (Pulse(0, 1, 0.3, 0.7),))
 SCOPES = {
     "kets": {"loses_shots": True, "span": (0, 10), "gates": [GATE]},
-    "density matrices": {"has_jumps": True, "span": (0, 10), "gates": [GATE]},
+    "density matrices": {"is_full": True, "span": (0, 10), "gates": [GATE]},
     "a mesh": {"is_light": True},
 }
 
@@ -106,10 +106,10 @@ def test_the_slopes_of_the_noise_are_those_of_its_values(name):
         np.testing.assert_allclose(there.values - here.values, here.slopes @ step, atol=1e-9)
 
 
-@pytest.mark.parametrize("has_jumps", [False, True])
-def test_rates_are_those_of_the_mock(has_jumps):
+@pytest.mark.parametrize("is_full", [False, True])
+def test_rates_are_those_of_the_mock(is_full):
     rng = np.random.default_rng(0)
-    played, model = circuits(rng), model_of(rng, loses_shots=True, has_jumps=has_jumps)
+    played, model = circuits(rng), model_of(rng, loses_shots=True, is_full=is_full)
     noise = {"over_rotation": 0.05, "misread": 0.02, "pulse_error": 0.01, "depolarizing": 0.03, "loss": 0.1}
     mock = MockQudit(unknown=model.unitary, max_repeats=4, noise=noise)
     values = {"gain[1-0]@0": 0.05, "gain[2-1]@0": 0.05, "misread[all]@0": 0.02, "loss[all]@0": 0.1}

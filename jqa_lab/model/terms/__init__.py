@@ -30,8 +30,8 @@ from jqa_lab.model.trains import Trains
 
 def terms_of_gates(parameters: Parameters, scope: Scope) -> list[Term]:
     """Those that all devices share."""
-    terms: list[Term] = [(Lindblad if scope.has_jumps else Depolarizing)(parameters, scope)]
-    terms += [Absorption(parameters, scope)] if scope.is_light or scope.loses_shots or scope.has_jumps else []
+    terms: list[Term] = [(Lindblad if scope.is_full else Depolarizing)(parameters, scope)]
+    terms += [Absorption(parameters, scope)] if scope.is_light or scope.loses_shots or scope.is_full else []
     terms += [] if scope.is_light else [SlowNoise(parameters, scope), Leakage(parameters, scope)]
     return terms + [GateError(parameters, scope, gate) for gate in scope.gates]
 
@@ -41,7 +41,7 @@ class PulsedBench(Bench):
 
     def terms(self, parameters: Parameters, scope: Scope, device: int) -> list[Term]:
         kinds = [Strength, Shifts, Crosstalk, FixedLength, PulseError]
-        kinds += [Relaxation] * scope.has_jumps + [Wander] * (scope.span is not None)
+        kinds += [Relaxation] * scope.is_full + [Wander] * (scope.span is not None)
         terms: list[Term] = [kind(parameters, scope, device) for kind in kinds]
         return [*terms, *jitters(parameters, scope, device), Readout(parameters, scope, device)]
 

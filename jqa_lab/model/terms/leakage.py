@@ -25,13 +25,13 @@ SLIGHT = 1e-3
 
 class Leakage(Term):
     def __init__(self, parameters: Parameters, scope: Scope) -> None:
-        # An even leak into all levels is depolarizing. With a width for each, the fit prefers a leak into one.
-        self._blocks = [parameters.add("leak", [level], usual=0.005) for level in range(scope.dimension)]
-        self._blocks += [parameters.add("leak", [LOST], fixed=0.1)] if scope.loses_shots else []
-        self._columns = slice(self._blocks[0].first, self._blocks[-1].columns.stop)
+        self._read = parameters.add("leak", range(scope.dimension), usual=0.005)
+        self._lost = parameters.add("leak", [LOST] * scope.loses_shots, fixed=0.1)
+        self._columns = slice(self._read.first, self._lost.columns.stop)
 
     def observe(self, values: Reals, batch: "Batch", populations: Reals) -> tuple[Reals, Back]:
-        d, rates, uses = populations.shape[1], values[self._columns], batch.uses[M][:, None]
+        d, uses, to_rates = populations.shape[1], batch.uses[M][:, None], self._to_rates(values)
+        rates = to_rates @ values[self._columns]
         total = np.maximum(uses * rates.sum(), -1.0)
         kept, mean = np.exp(-total), exprel(-total)
         norm = rates @ rates + SLIGHT**2
@@ -44,15 +44,23 @@ class Leakage(Term):
             shared = pulls @ shares
             own = common[..., None] - (2 * kept * absorbed / norm * shared)[..., None] * rates
             own[..., :d] += pulls * (mean * uses + 2 * kept * absorbed / norm * rates[:d])[:, None]
-            for block, each in zip(self._blocks, own.T, strict=True):
-                slopes.add(block, each[None])
+            own = (own @ to_rates).T
+            slopes.add(self._read, own[:d])
+            slopes.add(self._lost, own[d:])
             return np.asarray(kept[:, None] * (pulls - shared[..., None]))
 
         return stayed + mean * uses * rates[:d], back
 
     def noise(self, known: Known, frame: Complexes) -> Iterator[Noise]:
-        d = len(frame)
-        for subject, block in zip([*map(str, range(d)), LOST], self._blocks, strict=False):
+        d, to_rates = len(frame), self._to_rates(known.values)
+        level = str(known.values[self._read.columns].argmax())
+        for subject, own in ((level, to_rates[:d].sum(axis=0)), (LOST, to_rates[d:].sum(axis=0))):
             slopes = np.zeros((d + 1, len(known.values)))
-            slopes[:, block.first] = 1
+            slopes[:, self._columns] = own
             yield Noise("leakage", subject, slopes @ known.values, slopes)
+
+    def _to_rates(self, values: Reals) -> Reals:
+        """An even leak into all levels is depolarizing. So the levels that get least are taken to get none."""
+        d, turn = len(self._read), np.eye(len(self._read) + len(self._lost))
+        turn[:d, :d] -= (np.arange(d) != values[self._read.columns].argmax()) / (d - 1)
+        return turn
