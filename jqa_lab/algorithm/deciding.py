@@ -37,6 +37,8 @@ LEAST_REFINING_STAGE, REFINING_RESERVE = 0.05, 0.1
 """As shares of the shots so far: the least that is worth a stage of refinement, and the budget that it needs left."""
 PATIENCE, LEAST_PROGRESS, GROWTH_TO_JUDGE = 4, 0.75, 4
 """A run gives up where so many fits leave this share of the shortfall, although the shots grew by this factor."""
+SETBACK = 2.0
+"""A shortfall that grows by this factor comes of news, such as a floor or a doubt. Progress is counted anew from it."""
 HOPELESS = 4
 """An eigenvector is given up if even the longest circuits would need so many times the shots that are left."""
 MOST_JUMPS = 3
@@ -64,7 +66,6 @@ class _Sweep(NamedTuple):
 class _Standing(NamedTuple):
     shots: int
     shortfall: float
-    is_on_a_floor: bool
 
 
 class Decider:
@@ -84,6 +85,7 @@ class Decider:
         """How much more the fit learns from a sweep than its searches do. Every level that is read adds to it."""
         self._refining_until: float | None = None
         self._standings: list[_Standing] = []
+        self._setbacks = 0
 
     @property
     def taken(self) -> int:
@@ -175,7 +177,9 @@ class Decider:
     def _obstacle(self, goal: Goal) -> str | None:
         """Why the run should end short of its goal, or None if it should go on."""
         sweep, most_sweeps, left = self._state.sweep, self._settings.max_sweeps, self._context.effort.shots_left
-        self._standings.append(_Standing(self._fitted, goal.shortfall, goal.is_on_a_floor))
+        if self._standings and goal.shortfall > SETBACK * self._standings[-1].shortfall and self._setbacks < PATIENCE:
+            self._standings, self._setbacks = [], self._setbacks + 1
+        self._standings.append(_Standing(self._fitted, goal.shortfall))
         if goal.tau_shortfall > 1 and (sweep.sweep if sweep else 0) >= most_sweeps:
             return f"The run has had its {most_sweeps} sweeps. Resume with a larger max_sweeps to go on."
         if left < max(2 * COUNT_SHARE * self.taken, 1):
@@ -191,12 +195,7 @@ class Decider:
         return None
 
     def _has_stalled(self, goal: Goal) -> bool:
-        # A floor changes the goal, so shortfalls with and without one cannot be compared.
-        earlier = [
-            then.shortfall
-            for then in self._standings[:-PATIENCE]
-            if GROWTH_TO_JUDGE * then.shots < self._fitted and then.is_on_a_floor == goal.is_on_a_floor
-        ]
+        earlier = [then.shortfall for then in self._standings[:-PATIENCE] if GROWTH_TO_JUDGE * then.shots < self._fitted]
         # The errors of two eigenvectors stay large until their eigenphases have been told apart.
         is_splitting_a_cluster = (
             goal.is_below_target

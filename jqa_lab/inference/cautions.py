@@ -67,7 +67,7 @@ def undetermined(posterior: Posterior) -> Iterator[str]:
 def failure(posterior: Posterior) -> str | None:
     """Why no run can succeed on this bench, if that is so."""
     faults = (term.failure(posterior.solution.known) for term in posterior.model.terms.every)
-    return next(filter(None, faults), None) or stuck_readout(posterior.data)
+    return stuck_readout(posterior.data) or next(filter(None, faults), None)
 
 
 def stuck_readout(data: Dataset) -> str | None:
@@ -86,7 +86,7 @@ def stuck_readout(data: Dataset) -> str | None:
     totals = data.counts[:, :LOST].sum(axis=0)
     always = f"level {totals.argmax()}" if totals.argmax() < d else "“not the level watched”"
     gives = always if totals.max() > 0.9 * totals.sum() else "the same mixture of outcomes"
-    return f"The readout is stuck: it gives {gives} whatever the circuit. Check the detection, and `jqa check`."
+    return f"The readout is stuck: it gives {gives} whatever the circuit. Check the detection, and then the drive."
 
 
 def _jump(jump: Doubt) -> str:

@@ -45,7 +45,7 @@ def test_a_gate_that_leaks_gets_a_true_process_fidelity(read_as):
 
 def test_a_phase_gate_that_relaxes_keeps_its_fringe_and_gives_each_eigenvector_its_lifetime():
     unknown = np.diag(np.exp([-0.45j, 0.45j]))
-    device = MockQudit(unknown=unknown, seed=0, max_repeats=128, noise={"unknown_relaxation": [0, 0.04]})
+    device = MockQudit(unknown=unknown, seed=0, max_repeats=128, noise={"unknown_relaxation": 0.04})
     run = trial_on(device, unknown, phase_error_rad=0.002, infidelity_error=2e-3, **REAL)
     result, upper = run.result, np.abs(run.result.eigenvectors[1]).argmax()
     assert (result.status, np.abs(run.phase_pulls).max() < 4) == ("converged", True)

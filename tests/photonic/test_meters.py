@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import pyvisa
 from pymeasure.instruments.thorlabs import ThorlabsPM100USB
-from ThorlabsPM100 import ThorlabsPM100
+from ThorlabsPM100.ThorlabsPM100 import ThorlabsPM100
 
 from benchmarks.mesh import Wired, calibrated, diagonalized, judged
 from benchmarks.trials import random_unitary
