@@ -32,7 +32,7 @@ RUNGS_OFFERED = 2
 """A stage chooses among so many of the longest lengths that the fit can predict. Shorter ones teach less."""
 LONGEST_SURVEY, SURVEY_A_USE = 96, 6
 """The most pulses in a survey, in all or for each use of M, whichever is more. An echo plays a line that often."""
-AIMING_STEPS = 3
+AIMING_STEPS = 2
 """The pulses of an echo are corrected for the bench's errors so many times. The first step does most."""
 FRINGES = 16
 """Each eigenvector takes part in about so many fringes of a stage."""

@@ -20,10 +20,11 @@ SWEEP_AIM = 0.6
 The other strategies are chosen to save shots."""
 LEAST_ROOM = 0.08
 """A floor that leaves less than this share of the target is too close to call."""
-UNSEEN_FLOOR = 2.5
-"""Where M's noise counts toward τ, a run goes on until that is seen, or with its error is below so many targets."""
-FLOOR_LAST = 2.0
-"""That part of the goal never counts as short by more than this."""
+SUSPECT, CLOSER_LOOK = 1.5, 1.6
+"""Where M's noise counts toward τ, a floor above the target that is so many errors from zero is measured this much
+better, again and again, until it is either seen or gone."""
+MET = 0.95
+"""A part of the goal whose shortfall is below this gets no more shots."""
 BELOW_A_FLOOR = 10
 """On a floor, the frame is improved until its own share of τ is so many times smaller than the floor."""
 
@@ -85,16 +86,15 @@ class Goal:
         asked = self._settings.infidelity_error
         return (self._budget.error / asked) ** 2 if asked else 0.0
 
-    @cached_property
+    @property
+    def _may_hide_a_floor(self) -> bool:
+        """Only circuits that differ in their uses of M can tell its noise from a poor readout."""
+        return self._settings.tau_of == "whole" and not self._counts_floor and np.ptp(self._posterior.data.uses) > 0
+
+    @property
     def floor_shortfall(self) -> float:
-        # Only circuits that differ in their uses of M can tell its noise from a poor readout.
-        if self._settings.tau_of != "whole" or self._counts_floor or not np.ptp(self._posterior.data.uses):
-            return 0.0
-        # At a tight target, ruling out a floor would cost far more than the frame. So the limit falls as its root.
-        target, floor = self._settings.target_tau, max(self._budget.floor - self.errors.tau, 0.0)
-        limit = UNSEEN_FLOOR * math.sqrt(target * max(target, USUAL_TAU))
-        # It comes last, since the longer circuits that the rest of the goal leads to may give it for nothing.
-        return min((self._budget.floor_error / max(limit - floor, floor / SEEN)) ** 2, FLOOR_LAST)
+        least = max(SUSPECT * self._budget.floor_error, self._settings.target_tau) + self.errors.tau
+        return CLOSER_LOOK if self._may_hide_a_floor and self._budget.floor > least else 0.0
 
     @cached_property
     def shortfall(self) -> float:
@@ -123,13 +123,16 @@ class Goal:
         parts = [turned(np.pad(part, (0, len(covariance) - d * d)), self._posterior.to_the_frame.T) for part in of_m]
         parts += [np.outer(slopes, slopes) for slopes in (budget.slopes, budget.floor_slopes)]
         parts += [shape.T @ shape for shape in budget.shapes]
-        floor = self.floor_shortfall
+        # Ruling a floor out could cost far more than the frame, so it gets only a share of each stage.
+        unknown = budget.floor_error**2 / (self._settings.target_tau * max(self._settings.target_tau, USUAL_TAU))
+        floor = max(self.floor_shortfall, min(unknown, self.shortfall / 2) * self._may_hide_a_floor)
         if self._counts_floor and not self.is_on_a_floor:
             floor = self.tau_shortfall * math.sqrt(min(self._floor_error / self._own.tau, 10))
         shortfalls = [self.tau_shortfall, self.phase_shortfalls.max(), self.vector_shortfalls.max()]
         # Whoever asks for the infidelity also wants its cause.
         shortfalls += [self.infidelity_shortfall, floor] + [self.infidelity_shortfall] * len(budget.shapes)
         shares = np.square(shortfalls) / self.shortfall**2
+        shares[:3] *= np.array(shortfalls[:3]) > MET * min(self.shortfall, 1)
         weighed = (part * share / np.sum(part * covariance) for part, share in zip(parts, shares, strict=True) if share)
         return np.asarray(sum(weighed))
 

@@ -17,7 +17,7 @@ from jqa_lab.model.spaces import Kets, Space
 from jqa_lab.model.term import Back
 from jqa_lab.model.trains import Trains
 
-FAINT = 0.005
+FAINT = 0.015
 """A noise that blurs the rows of a batch by less than this on average changes their slopes too little to follow."""
 
 

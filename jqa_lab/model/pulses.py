@@ -28,6 +28,9 @@ from jqa_lab.model.nodes import Conditions
 from jqa_lab.model.parameters import Slopes
 from jqa_lab.model.trains import Trains
 
+FAINT_STRAY = 2e-3
+"""A stray drive of less than this area changes the slopes too little to be followed back."""
+
 
 class _Turns(NamedTuple):
     """Every level's phase, and then the rotation of each pulse's pair."""
@@ -156,7 +159,9 @@ class Pulses:
     ) -> Complexes:
         """Carry bras back through these nodes, after `forward`, and add the slopes. Their first axis is the outcome."""
         ends, turns = self._unfolded(_single(bras)), self._turns.transposed(nodes)
-        strays, jumps = (each.transposed() if each else None for each in (self._strays, self._jumps))
+        is_straying = self._strays and np.abs(self._strays.inward).max() > FAINT_STRAY
+        strays = self._strays.transposed() if self._strays and is_straying else None
+        jumps = self._jumps.transposed() if self._jumps else None
         waiting = None if self._waiting is None else _single(self._waiting[nodes])
         now, jumped, strayed, turned = ends[..., :0], [], [], []
         for step in reversed(self._trains.steps):
@@ -165,10 +170,10 @@ class Pulses:
                 now = np.concatenate([now, ends[..., now.shape[-1] : width]], axis=-1)
             if waiting is not None:
                 now = self._on_both_sides(np.multiply, now, waiting[..., step])
-            if isinstance(jumps, _Jumps):
+            if jumps:
                 jumped.append(now)
                 now = jumps.act(now, step)
-            if isinstance(strays, _Strays):
+            if strays:
                 strayed.append(now)
                 now = self._on_both_sides(strays.act, now, step, pair)
             turned.append(now)
@@ -184,6 +189,8 @@ class Pulses:
         pulls = self._pulls_of_the_turn(in_pulse, after, nodes)
         if strayed:
             pulls["stray"] = self._pull_of_the_stray(in_pulse[0] + after[0], in_pulse[1] + after[1]) / 4
+        elif self._strays:
+            pulls["stray"] = self._pull_of_the_stray(*in_pulse)
         if jumped:
             self._add_pulls_of_the_jumps(after[0], np.concatenate(jumped[::-1], axis=-1), pulls)
         for control, pull in pulls.items():

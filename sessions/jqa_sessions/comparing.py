@@ -65,6 +65,7 @@ def cautions(comparison: Comparison) -> list[str]:
         f"The fidelity of {with_error(comparison.fidelity, comparison.fidelity_error)} is for M's unitary part alone."
     )
     is_clear = lost > (SEEN if comparison.noise else RELEASED_SEEN) * comparison.process_fidelity_error
+    is_clear |= lost > 0 and any(part.value > SEEN * part.error for part in comparison.noise if part.kind != "coherent")
     return [decoheres] * is_clear + [FREE_PHASES] * comparison.free_phases
 
 
