@@ -195,7 +195,9 @@ class Decider:
         return None
 
     def _has_stalled(self, goal: Goal) -> bool:
-        earlier = [then.shortfall for then in self._standings[:-PATIENCE] if GROWTH_TO_JUDGE * then.shots < self._fitted]
+        earlier = [
+            then.shortfall for then in self._standings[:-PATIENCE] if GROWTH_TO_JUDGE * then.shots < self._fitted
+        ]
         # The errors of two eigenvectors stay large until their eigenphases have been told apart.
         is_splitting_a_cluster = (
             goal.is_below_target

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from jqa_core.arrays import Reals
-from jqa_core.records import SEEN, Stop
+from jqa_core.records import Stop
 from jqa_core.traits import Traits
 from jqa_lab.algorithm.stopping import converged
 from jqa_lab.algorithm.tuning import LEAST_USEFUL_REPEATS, USUAL_TAU, Tuning, phase_error_for
@@ -45,9 +45,8 @@ class Goal:
         self._d, self._budget, target = len(posterior.frame), posterior.budget, settings.target_tau
         self._own, self.errors = posterior.errors_of(posterior.statistical), posterior.errors
         self._counts_floor = settings.tau_of == "whole" and posterior.sees_a_floor
-        self._floor, self._floor_error = (
-            (self._budget.floor, self._budget.floor_error) if self._counts_floor else (0, 0)
-        )
+        self._floor = self._budget.floor * self._counts_floor
+        self._floor_error = self._budget.floor_error * self._counts_floor
         self.tau, self.tau_error = self.errors.tau + self._floor, math.hypot(self.errors.tau_error, self._floor_error)
         self.is_below_target = self.tau + BOUND_SIGMAS * self.tau_error < target
         self._systematic = self.errors.tau - self._own.tau
@@ -89,7 +88,7 @@ class Goal:
     @property
     def _may_hide_a_floor(self) -> bool:
         """Only circuits that differ in their uses of M can tell its noise from a poor readout."""
-        return self._settings.tau_of == "whole" and not self._counts_floor and np.ptp(self._posterior.data.uses) > 0
+        return self._settings.tau_of == "whole" and not self._counts_floor and bool(np.ptp(self._posterior.data.uses))
 
     @property
     def floor_shortfall(self) -> float:

@@ -125,7 +125,8 @@ def _pure_miss(seen: Reals, crossed: list[Overlaps]) -> tuple[Reals, Reals]:
     hits, misses = rates.mean(axis=0)
     if misses < LEAST_CONTRAST * (hits + misses) or hits >= seen[0]:
         raise DeviceError(
-            "Orthogonal states are read alike, whatever is sent through M. Check the pulses and detection."
+            "Orthogonal states are read alike, whatever is sent through M. The readout is stuck, or the pulses do "
+            "nothing. Check both."
         )
     scale = max(misses - seen[1], LEAST_CONTRAST * misses) / (seen[0] - hits)
     slope = np.array([scale, 1.0]) / (seen[0] - hits)
@@ -155,7 +156,7 @@ def estimate_tau(acquisitions: Iterable[Acquisition], frame: Complexes, sweep: i
     if contrast < LEAST_CONTRAST:
         raise DeviceError(
             f"Even without M, a state is hardly told from an orthogonal one (contrast {contrast:.2f}). "
-            "Check the pulses' calibration, and run `jqa check`."
+            "The readout is stuck, or the pulses do nothing. Check both with `jqa check`."
         )
 
     # seen = stayed · bright + left · dark, by Cramer's rule. Only the ratio counts, so common loss drops out.

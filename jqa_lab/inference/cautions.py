@@ -33,8 +33,8 @@ def cautions(posterior: Posterior) -> Iterator[str]:
         yield _disagreement(max(seen, key=lambda doubt: doubt.strength))
     if rivals := [doubt.angle for doubt in posterior.doubts if doubt.kind == "rival"]:
         yield (
-            f"Another M, about {max(rivals):.2g} rad away, explains these shots nearly as well. The errors allow for it. "
-            "More circuits with fewer uses of M would tell the two apart."
+            f"Another M, about {max(rivals):.2g} rad away, explains these shots nearly as well. "
+            "The errors allow for it. More circuits with fewer uses of M would tell the two apart."
         )
     if solution.status != "converged":
         yield f"The fit did not reach a minimum ({solution.status}). The errors include the step that it had left."

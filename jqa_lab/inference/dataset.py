@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -64,7 +65,7 @@ class Dataset:
         return len(self.rows)
 
     def only(self, members: Flags) -> Self:
-        return replace(self, rows=[self.rows[n] for n in np.flatnonzero(members)], counts=self.counts[members])
+        return replace(self, rows=list(compress(self.rows, members)), counts=self.counts[members])
 
     @property
     def dimension(self) -> int:

@@ -115,7 +115,7 @@ class _Split:
         order = np.argsort(clock)
         costs = self._deviances[order].cumsum()
         last = np.flatnonzero(costs < costs.min() + PROOF)[-1] if self._deviances.any() else self.members.sum() - 1
-        return math.ceil(clock[order][min(last, len(order) - 2) :][:2].mean())
+        return math.ceil(float(clock[order][min(last, len(order) - 2) :][:2].mean()))
 
     def _difference(self, numbers: Reals) -> Reals:
         whole = np.zeros(len(self._follow))
@@ -156,7 +156,7 @@ def doubts_of(solution: Solution, resumes: Sequence[int] = ()) -> Iterator[Doubt
     earlier = np.cumsum([sums(members, slice(None)) for members in stretches], axis=0)
     for kind, part in (("jump", of_m), ("bench", of_bench)):
         splits = [split("", data.clock < cut, part, summed[part]) for cut, summed in zip(cuts, earlier, strict=True)]
-        doubt = _weighed(kind, splits, either_side=False)  # type: ignore[arg-type]
+        doubt = _weighed(kind, splits, either_side=False)
         if kind == "jump" and resumes:
             # Anything may have happened while the run stood still, so the new shots must show that τ still holds.
             turn = change_of_basis(eigenbasis(solution.model.unitary, terms.scope.frame)[0])

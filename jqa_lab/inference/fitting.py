@@ -145,7 +145,7 @@ class Fitter:
         return self.prefers_full and data.dimension <= FULL_MODEL_LEVELS and not data.is_light
 
     def _last_change_of_bench(self, acquisitions: Sequence[Acquisition]) -> int:
-        """The last shot on a bench that has since been calibrated anew, if its rows cannot share a fit with later ones."""
+        """The last shot before a new calibration, if the rows on either side cannot share a fit."""
         d, latest = self._hardware.dimension, {seen.device: seen.calibration for seen in acquisitions}
         others = (seen for seen in acquisitions if seen.calibration is not latest[seen.device])
         names = {device: bench_of(calibration, d).name for device, calibration in latest.items()}
@@ -157,7 +157,7 @@ class Fitter:
         if _uses_m(acquisitions, self._since, shot):
             rows = [seen for seen in acquisitions if self._since < seen.shots <= shot]
             earlier = copy(self).fit_rows(Dataset.of(rows, self._hardware.dimension))
-        self._guess, self._since, self._last = earlier and earlier.as_guess(), shot, None
+        self._guess, self._since, self._last = earlier.as_guess() if earlier else None, shot, None
         self._recorded = self._recorded if self._recorded and self._recorded.shots > shot else None
         return earlier
 

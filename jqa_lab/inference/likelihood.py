@@ -85,7 +85,8 @@ class Evaluation:
         for batch, _, rates in self._parts():
             checkpoint()
             whitenings.append(whitening(rates, worth[batch.numbers]))
-            columns, own = slopes_of(self._kept.pop(batch, None) or Prediction(self.model, batch), whitenings[-1])
+            prediction = self._kept.pop(batch) if batch in self._kept else Prediction(self.model, batch)
+            columns, own = slopes_of(prediction, whitenings[-1])
             slopes[columns, done : (done := done + own.shape[1])] = own
             information[np.ix_(columns, columns)] += own @ own.T
         owners = [np.tile(batch.numbers, rates.shape[1] - 1) for batch, _, rates in self._parts()]

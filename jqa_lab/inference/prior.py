@@ -110,7 +110,7 @@ class Prior:
         """With each width set by the shots' `information` and `score` at `model`."""
         new, (residual, slopes), score = copy(self), self._residual(model), score.copy()
         if self.guess is not None and slopes is not None:
-            inverse = np.linalg.pinv(slopes, rcond=1e-8).T
+            inverse = np.asarray(np.linalg.pinv(slopes, rcond=1e-8).T, float)
             information, score[: len(slopes)] = turned(information, inverse), inverse @ score[: len(slopes)]
             new._stretch = np.append(_stretch(self.guess, residual), np.ones(len(score) - len(slopes)))
             new._invert()

@@ -1,4 +1,4 @@
-"""The descent to the nearest minimum, by Gauss-Newton. The widths of the prior and the misfit are revised on the way."""
+"""The descent to the nearest minimum, by Gauss-Newton. The prior's widths and the misfit are revised on the way."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,7 +68,7 @@ class Solution:
 
 
 def solve(likelihood: Likelihood, prior: Prior, misfit: Misfit, model: Model) -> Solution:
-    """It has converged once a round moves the parameters by less than their errors, since its slopes then still hold."""
+    """It has converged once a round moves the parameters by less than their errors, as its slopes then still hold."""
     evaluation, data = likelihood.at(model), likelihood.data
     for rounds_left in reversed(range(MOST_ROUNDS)):
         worth = misfit.worth(data)

@@ -58,7 +58,7 @@ class Gate:
             flat = conditions.of(block) @ stack
             each = space.generating(flat.reshape(d, d)) if len(flat) == d * d else flat.reshape(n, n)
             total += nodes.factors(block.source)[:, None, None] * each
-        self._resolvent = np.linalg.inv(np.eye(n) - total / 2)
+        self._resolvent: Any = np.linalg.inv(np.eye(n) - total / 2)
         self.matrix: Complexes = self._unitary @ (2 * self._resolvent - np.eye(n))
 
     def pull(self, cotangent: Complexes, rows: Integers, back: Backward) -> None:
@@ -80,7 +80,7 @@ class Gate:
         for block, stack in acting:
             own = summed[block.source]
             own = self._space.on_kets(own) if stack.shape[1] == d * d else own
-            back.slopes.add(block, (stack @ own.reshape(stack.shape[1], -1)).real.reshape(-1, *back.shape))
+            back.slopes.add(block, np.reshape((stack @ own.reshape(stack.shape[1], -1)).real, (-1, *back.shape)))
 
 
 class TrainMatrices:

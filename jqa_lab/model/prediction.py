@@ -58,8 +58,10 @@ class Evolution:
                 bras[..., rows] = power.backward(bras.take(rows, axis=-1), rows, back)
             if player:
                 bras = player.backward(bras, back.nodes, back.factors, back.slopes)
-        for matrix in (*self._gates.values(), *([self._trains] if self._trains else [])):
-            matrix.finish(back)
+        for gate in self._gates.values():
+            gate.finish(back)
+        if self._trains:
+            self._trains.finish(back)
 
     def _matrix(self, ops: tuple[Op, ...]) -> Matrix:
         return reduce(Product, map(self._factor, ops))

@@ -180,7 +180,7 @@ class Pulses:
             now = self._on_both_sides(turns.act, now, step, pair)
         ends[..., : now.shape[-1]] = now
 
-        def joined(states: list[Complexes], its_bras: list[Complexes]) -> tuple[Complexes, Complexes]:
+        def joined(states: list[Complexes], its_bras: list[Complexes]) -> tuple[Any, Any]:
             whole = np.concatenate(states, axis=-1, dtype=np.complex64, casting="same_kind")
             return whole.take(nodes, axis=-4), np.concatenate(its_bras[::-1], axis=-1)
 

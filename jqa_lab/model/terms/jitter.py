@@ -1,7 +1,7 @@
 """Noise that the bench draws once a shot, such as the drive's frequency and the magnetic field.
 
-A draw z detunes the levels by z · pattern in every pulse. An M that is made of the same pulses feels it too, and becomes
-M·exp(i z K) for some Hermitian K. Such noise adds up as the square of the number of uses.
+A draw z detunes the levels by z · pattern in every pulse. An M that is made of the same pulses feels it too, and
+becomes M·exp(i z K) for some Hermitian K. Such noise adds up as the square of the number of uses.
 """
 
 import math

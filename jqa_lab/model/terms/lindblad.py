@@ -1,12 +1,12 @@
 """Any jumps within M: it becomes M·exp(L), with L(ρ) = Σ χ_ab (F_a ρ F_b − ½{F_b F_a, ρ}).
 
 The F are a basis of the traceless Hermitian matrices, and the infidelity is tr χ / d. χ is a common rate, which
-depolarizes, and deviations from it that are free in sign. The rates at which M's eigenvectors dephase and hop make up the
-whole trace, so they have a wide prior: otherwise uneven jumps could pass for slow noise, and the infidelity for a
+depolarizes, and deviations from it that are free in sign. The rates at which M's eigenvectors dephase and hop make up
+the whole trace, so they have a wide prior: otherwise uneven jumps could pass for slow noise, and the infidelity for a
 fraction of what it is.
 
-M turns the qudit while the jumps happen, so χ does not show them in the lab's levels. But in any basis, dephasing leaves
-the fully mixed state alone, and relaxation moves it. So the size of that drift, L(1), tells the two apart.
+M turns the qudit while the jumps happen, so χ does not show them in the lab's levels. But in any basis, dephasing
+leaves the fully mixed state alone, and relaxation moves it. So the size of that drift, L(1), tells the two apart.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A level may be read as another, be detected less well than the others, or be lost. Each way of reading has its own."""
+"""A level may be read as another, be detected less well than others, or be lost. Each way of reading has its own."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

@@ -1,8 +1,8 @@
 """Noise of M's own that holds still during a shot: M becomes M·exp(i z K), with z drawn once a shot.
 
-K begins with entries of one size in M's eigenbasis, so that the variance of z has a slope while it is still zero. As the
-noise is seen, the shots shape K. Its diagonal dephases the eigenvectors as the square of the number of uses. The rest
-does not add up unless M is echoed, so it has one common factor, whose doubt is in the infidelity's error.
+K begins with entries of one size in M's eigenbasis, so that the variance of z has a slope while it is still zero. As
+the noise is seen, the shots shape K. Its diagonal dephases the eigenvectors as the square of the number of uses. The
+rest does not add up unless M is echoed, so it has one common factor, whose doubt is in the infidelity's error.
 """
 
 from collections.abc import Iterator

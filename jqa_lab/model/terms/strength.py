@@ -48,8 +48,8 @@ class Strength(Term):
         if not dead:
             return None
         return (
-            f"Line {' and line '.join(dead)} {'is' if len(dead) == 1 else 'are'} dead: pulses there move no population. "
-            "Check the source, the cable and the frequency."
+            f"Line {' and line '.join(dead)} {'is' if len(dead) == 1 else 'are'} dead: "
+            "pulses there move no population. Check the source, the cable and the frequency."
         )
 
 
