@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
 from jqa_gui.replay.model import RunModel
-from jqa_gui.views import NoiseView, PhasesView, ReadoutView
+from jqa_gui.views import FindingsView, NoiseView, PhasesView
 from jqa_gui.views.comparison import ComparisonView
 from jqa_sessions import noise
 from tests.sessions import noisy
@@ -54,11 +54,15 @@ def test_the_lifetimes_stand_beside_the_eigenphases(drawn):
 
 
 def test_the_readout_is_a_matrix_and_the_comparison_has_its_budget(drawn):
-    assert column(drawn(ReadoutView, noisy.fit()).table, 1) == ["97.00 ± 0.50", "15.00 ± 0.50", "10.00 ± 0.50"]
+    readout = drawn(FindingsView, noisy.fit()).readout
+    assert not readout.isHidden()
+    assert column(readout.table, 1) == ["97.00 ± 0.50", "15.00 ± 0.50", "10.00 ± 0.50"]
+    assert copied(readout)[2] == ["0", "confusion", "'0 as 1", "2.0", "0.5", "'%"]
     assert column(drawn(ComparisonView, noisy.fit()).budget, 1)[-1] == "0.765 ± 0.060"
 
 
 def test_an_older_fit_claims_none_of_it(drawn):
     old = replace(noisy.fit(), infidelity=math.nan, floor=math.nan, noise=(), noise_model="", findings=())
     assert drawn(NoiseView, old).blank.text() == "This run did not fit the infidelity of M."
+    assert drawn(FindingsView, old).readout.isHidden()
     assert drawn(ComparisonView, old).budget.isHidden()

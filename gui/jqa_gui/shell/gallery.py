@@ -20,7 +20,6 @@ from jqa_gui.views import (
     MapView,
     NoiseView,
     PhasesView,
-    ReadoutView,
     SearchView,
     TauView,
     VectorsView,
@@ -58,7 +57,6 @@ ON_PAGES: dict[str, Callable[[], View]] = {
     "vector_table": VectorTableView,
     "noise": NoiseView,
     "lines": LinesView,
-    "readout": ReadoutView,
     "findings": FindingsView,
     "checks": ChecksView,
 }

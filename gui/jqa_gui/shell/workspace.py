@@ -153,7 +153,7 @@ class Workspace(QMainWindow):
             ),
             "bench": Page(
                 (stacked((views["lines"], 1), (Page((self.levels, 1), (views["field"], 1)), 1)), 3),
-                (stacked((views["findings"], 3), (views["readout"], 1), (views["checks"], 2)), 2),
+                (stacked((views["findings"], 3), (views["checks"], 2)), 2),
             ),
             "circuits": self.circuits,
             "series": self.series,

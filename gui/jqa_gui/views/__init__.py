@@ -7,7 +7,7 @@ from jqa_gui.views.magnitudes import MapView
 from jqa_gui.views.noise import NoiseView
 from jqa_gui.views.phases import PhasesView
 from jqa_gui.views.search import SearchView
-from jqa_gui.views.tables import ChecksView, FindingsView, ReadoutView, VectorTableView
+from jqa_gui.views.tables import ChecksView, FindingsView, VectorTableView
 from jqa_gui.views.tau import TauView
 from jqa_gui.views.vectors import VectorsView
 from jqa_gui.views.view import Picture, View
@@ -23,7 +23,6 @@ __all__ = [
     "NoiseView",
     "PhasesView",
     "Picture",
-    "ReadoutView",
     "SearchView",
     "TauView",
     "VectorTableView",

@@ -72,6 +72,10 @@ class FigureTable(QTableWidget):
             self.needed.append(max(map(self.fontMetrics().horizontalAdvance, [*heading.splitlines(), *texts])) + 12)
         self._spread()
 
+    def limit_to_rows(self) -> None:
+        """Leave to other widgets the height that the rows do not fill, less the room for a scroll bar."""
+        self.setMaximumHeight(self._full_height() + self.horizontalScrollBar().sizeHint().height())
+
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self._spread()
@@ -87,7 +91,10 @@ class FigureTable(QTableWidget):
             if self.wordWrap():
                 self.resizeRowsToContents()
             if self._is_whole:
-                self.setFixedHeight(self.horizontalHeader().sizeHint().height() + self.verticalHeader().length())
+                self.setFixedHeight(self._full_height())
+
+    def _full_height(self) -> int:
+        return self.horizontalHeader().sizeHint().height() + self.verticalHeader().length()
 
 
 class TablePanel(QWidget):

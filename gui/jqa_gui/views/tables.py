@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from PySide6.QtWidgets import QVBoxLayout, QWidget
+
 from jqa_core.records import Check, Finding
 from jqa_gui.replay.model import RunModel
-from jqa_gui.views.table import FigureTable
+from jqa_gui.views.table import FigureTable, TablePanel
 from jqa_gui.views.view import View
 from jqa_sessions import bench
 from jqa_sessions.summary import Table, eigenvector_table
@@ -14,7 +16,10 @@ from jqa_sessions.summary import Table, eigenvector_table
 class TableView(View):
     def __init__(self) -> None:
         self.table = FigureTable()
-        super().__init__(self.table)
+        self._column = QVBoxLayout(body := QWidget())
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.addWidget(self.table, 1)
+        super().__init__(body)
         self.copy_button = self.table.offer_copy(self._copied)
         self.heading.addWidget(self.copy_button)
         self._exact: list[Sequence[object]] = []
@@ -61,6 +66,12 @@ class FindingsView(TableView):
     promise = "The bench's errors, as the fit finds them, will be listed here."
     explanation = "The fit finds these from the run's own shots, together with M. Errors are one standard error."
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.readout = TablePanel(self._copied_readout)
+        """Beneath the findings, and only where the readout is uneven."""
+        self._column.addWidget(self.readout, 1)
+
     def _subject(self, model: RunModel) -> object:
         return model.state.fit
 
@@ -70,25 +81,15 @@ class FindingsView(TableView):
             return
         exact = [Finding._fields, *bench.findings(result)]
         self._show_table("From the run's own shots", bench.finding_table(result), exact)
+        readout = bench.readout_table(result)
+        self.readout.setVisible(readout is not None)
+        if readout is not None:
+            self.readout.display(readout)
+            self.readout.table.limit_to_rows()
 
-
-class ReadoutView(TableView):
-    title = "Readout"
-    promise = "If some levels are read less well than others, the matrix of the readout will appear here."
-    explanation = "The fit finds this from the run's own shots, and allows for it. Errors are one standard error."
-
-    def _subject(self, model: RunModel) -> object:
-        return model.state.fit
-
-    def _draw(self, model: RunModel) -> None:
-        if (table := bench.readout_table(result := model.result)) is None:
-            is_even = result.has_noise_fit and model.state.stop
-            self._show_words("The readout was not seen to be uneven." if is_even else self.promise)
-            return
-        entries = (found for found in bench.findings(result) if found.kind == bench.CONFUSION)
-        self._show_table(
-            "How often each level is read as each, in %", replace(table, footnotes=[]), [Finding._fields, *entries]
-        )
+    def _copied_readout(self) -> list[Sequence[object]]:
+        found = bench.findings(self.model.result) if self.model else []
+        return [Finding._fields, *(each for each in found if each.kind == bench.CONFUSION)]
 
 
 class ChecksView(TableView):
