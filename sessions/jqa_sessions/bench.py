@@ -6,7 +6,7 @@ from typing import Any
 from jqa_core.records import FIELD, RELEASED_SEEN, SEEN, Check, Finding
 from jqa_sessions.answer import Answer
 from jqa_sessions.display import Table
-from jqa_sessions.noise import level_name, upper_limit
+from jqa_sessions.noise import level_name, loses_shots, upper_limit
 from jqa_sessions.rounding import with_error
 
 LEAST_WIDENING = 1.005
@@ -63,6 +63,8 @@ WORDS = {
 """For each kind of finding, its name in a table and its sentence."""
 DRIVE_NOISE = ("Dephasing by the drive's frequency", "The drive's frequency varies by {size} from shot to shot")
 """The words for `laser_noise` on a device with no finding about the field, which need not have a laser at all."""
+LOSS_WITH_LEAKAGE = ("Shots lost, M's leakage included", "{size} of all shots are lost, M's leakage included")
+"""The words for `loss` where M leaks. That finding is a count of all lost shots, whatever their cause."""
 
 
 def findings(result: Answer) -> list[Finding]:
@@ -164,6 +166,8 @@ def _worded(found: Finding, form: int, every: list[Finding], result: Answer) -> 
     if found.kind == "laser_noise" and result.has_noise_fit:
         has_field = any((other.device, other.kind) == (found.device, "field_noise") for other in every)
         forms = forms if has_field else DRIVE_NOISE
+    if found.kind == "loss" and loses_shots(result):
+        forms = LOSS_WITH_LEAKAGE
     labels = result.labels if found.kind in WORDS else None
     first, second, *_ = *re.split(" on | to ", found.subject), ""
     words = forms[form].format(

@@ -79,7 +79,8 @@ def sentences(result: Answer) -> list[str]:
         size = percentage(result.infidelity, result.infidelity_error)
         seen = [part for part in _largest_first(result.noise or ()) if _is_seen(part["value"], part["error"])]
         clauses = [f"{percentage(part['value'], part['error'])} is {cause(part, result.labels)}" for part in seen]
-        if is_seen or clauses:
+        # The noise can be clear from what it adds to τ, while the infidelity is still rough.
+        if is_seen or clauses or (result.bench or {}).get("counts_floor"):
             said = [
                 f"Noise gives one use of M an infidelity of {size}.",
                 f"{'; '.join(clauses) or 'No single cause stands out'}.",
@@ -87,6 +88,12 @@ def sentences(result: Answer) -> list[str]:
         else:
             said = [f"The infidelity from noise is {size}, which these shots cannot tell from zero."]
     return list(filter(None, [*said, _floor(result.bench or {}), MODELS.get(result.noise_model or "")]))
+
+
+def loses_shots(result: Answer) -> bool:
+    """Whether M is seen to leak, with the leaked shots coming back as lost."""
+    parts = (part for part in result.noise or () if (part["kind"], part["subject"]) == ("leakage", "lost"))
+    return any(_is_seen(part["value"], part["error"]) for part in parts)
 
 
 def budget_table(parts: Sequence[dict[str, Any]] | None, labels: Sequence[str] | None = None) -> Table | None:
@@ -111,6 +118,8 @@ def cause(part: dict[str, Any], labels: Sequence[str] | None = None) -> str:
             return f"relaxation, mostly of level {level_name(subject, labels)}"
         case "leakage" if subject == "lost":
             return "leakage, whose shots are lost"
+        case "leakage" if subject == "uneven":
+            return "a loss that differs between modes"
         case "leakage":
             return f"leakage, which is read as level {level_name(subject, labels)}"
         case "unresolved":

@@ -93,6 +93,7 @@ def test_an_infidelity_that_is_not_seen_gets_a_limit_and_no_cause():
     [
         ("relaxation", "", 1e-3, "0.70 ± 0.10 % is relaxation."),
         ("leakage", "1", 1e-3, "0.70 ± 0.10 % is leakage, which is read as level 1."),
+        ("leakage", "uneven", 1e-3, "0.70 ± 0.10 % is a loss that differs between modes."),
         (
             "unresolved",
             "dephasing, slow",
@@ -109,6 +110,19 @@ def test_a_cause_is_named_only_if_it_is_seen(kind, subject, error, words):
 def test_it_is_said_whether_tau_includes_the_floor():
     assert said()[2] == "τ is that of M's unitary part. The noise adds 0.0120 ± 0.0020 to it."
     assert said(counts_floor=True)[2] == "τ includes 0.0120 ± 0.0020 from this noise."
+
+
+def test_a_noise_that_tau_counts_is_not_said_to_be_like_zero():
+    rough = {"infidelity": 0.079, "infidelity_error": 0.027, "noise": (), "floor": 0.12, "floor_error": 0.03}
+    assert said(**rough, counts_floor=True)[0].startswith("Noise gives one use of M an infidelity of 7.9 ± 2.7 %")
+
+
+@pytest.mark.parametrize(
+    ("leak", "words"), [(0.1, "of all shots are lost, M's leakage included."), (0.0, "of the shots are lost.")]
+)
+def test_the_shots_that_m_loses_are_not_blamed_on_the_bench(leak, words):
+    found = noisy.fit(findings=(Finding(0, "loss", "", 12.0, 0.5, "%"),), noise=(part("leakage", "lost", leak, 0.01),))
+    assert bench.sentences(noisy.result(found)) == [f"12.00 ± 0.50 % {words}"]
 
 
 def test_a_fit_with_only_a_decay_keeps_its_words_and_its_threshold():
