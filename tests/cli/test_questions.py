@@ -25,7 +25,8 @@ def session(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gate")
     np.save(folder / "m.npy", np.diag([1, np.exp(0.6j)]) @ FLIP)
     device = MockQudit(unknown={"file": folder / "m.npy"}, noise={"depolarizing": 0.15}, max_repeats=4, seed=1)
-    return diagonalize(device, folder / "run.h5", expected=FLIP, notes="Two\nlines", max_shots=200_000).session
+    goals = {"tau_of": "unitary_part", "infidelity_error": 0.012, "max_shots": 200_000}
+    return diagonalize(device, folder / "run.h5", expected=FLIP, notes="Two\nlines", **goals).session
 
 
 @pytest.mark.parametrize("gate", [None, "Shift", "flip.csv", "{gate: shift}"])
