@@ -13,9 +13,9 @@ T = TypeVar("T")
 def parser(description: str | None, count: int | None) -> ArgumentParser:
     """The options that every batch has."""
     options = ArgumentParser(description=description)
-    options.add_argument("--first", type=_at_least(0), default=0, help="the number of the first run")
-    options.add_argument("--count", type=_at_least(1), default=count, help="how many runs")
-    options.add_argument("--workers", type=_at_least(1), default=2, help="how many processes")
+    options.add_argument("--first", type=at_least(0), default=0, help="the number of the first run")
+    options.add_argument("--count", type=at_least(1), default=count, help="how many runs")
+    options.add_argument("--workers", type=at_least(1), default=2, help="how many processes")
     return options
 
 
@@ -41,7 +41,7 @@ def _as_finished(run: Callable[[int], T], numbers: Iterable[int], workers: int) 
         pool.shutdown(cancel_futures=True)
 
 
-def _at_least(least: int) -> Callable[[str], int]:
+def at_least(least: int) -> Callable[[str], int]:
     def whole(text: str) -> int:
         if int(text) < least:
             raise ArgumentTypeError(f"must be at least {least}")

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import islice
-from statistics import median
 from typing import Any, NamedTuple
 
 from scipy.linalg import schur
@@ -16,6 +15,8 @@ from benchmarks.trials import random_unitary, trial, true_tau
 from jqa_core.arrays import Complexes
 from jqa_drivers.mock import MockQudit
 
+FIRST_SEED = 1_000_000
+DIMENSION, RUNS = 8, 3
 TARGET = 1e-2
 STAR = {"couplings": "star"}
 STRATEGIES: dict[str, dict[str, Any]] = {
@@ -29,7 +30,7 @@ MOST_STAGES = 30
 
 
 class Row(NamedTuple):
-    """Medians over seeds."""
+    """What one method costs on one matrix."""
 
     shots: float
     pulses: float
@@ -43,18 +44,18 @@ def bound(d: int, target: float = TARGET) -> float:
     return d * (d * d - 1) / (2 * target)
 
 
-def row(method: str, d: int, seeds: int) -> Row:
+def row(method: str, number: int, d: int = DIMENSION) -> Row:
+    seed = FIRST_SEED + number
     if method in STRATEGIES:
-        return _medians(*([_ours(method, d, seed, pace) for seed in range(seeds)] for pace in ({}, ION, MESH)))
+        return _row(*(_ours(method, d, seed, pace) for pace in ({}, ION, MESH)))
     if method == "tomography":
-        many, few = ([_until_true(d, seed, _tomography, rounds) for seed in range(seeds)] for rounds in (24, 8))
-        return _medians(many, many, few)
+        many, few = (_until_true(d, seed, _tomography, rounds) for rounds in (24, 8))
+        return _row(many, many, few)
     # No rule says how many shots a circuit to take, so the method gets the best of several choices for each bench.
     sweeps = literal_sweeps if method == "literal" else generic_sweeps
-    choices = [round(share * d * (d - 1) / TARGET) for share in (0.3, 0.45, 0.7, 1.0)]
-    runs = [[_until_true(d, seed, sweeps, shots) for seed in range(seeds)] for shots in choices]
-    cheapest = min(runs, key=lambda costs: median(cost.shots for cost in costs))
-    return _medians(cheapest, cheapest, min(runs, key=lambda costs: median(cost.seconds(MESH) for cost in costs)))
+    costs = [_until_true(d, seed, sweeps, round(share * d * (d - 1) / TARGET)) for share in (0.3, 0.45, 0.7, 1.0)]
+    cheapest = min(costs, key=lambda cost: cost.shots)
+    return _row(cheapest, cheapest, min(costs, key=lambda cost: cost.seconds(MESH)))
 
 
 def _ours(method: str, d: int, seed: int, pace: dict[str, float]) -> Cost:
@@ -79,10 +80,5 @@ def _until_true(d: int, seed: int, method: Callable[[Ledger, int], Iterator[Comp
     return Cost(10**15, 10**15)
 
 
-def _medians(plain: list[Cost], ion: list[Cost], mesh: list[Cost]) -> Row:
-    return Row(
-        median(cost.shots for cost in plain),
-        median(cost.pulses / max(cost.shots, 1) for cost in plain),
-        median(cost.seconds(ION) for cost in ion),
-        median(cost.seconds(MESH) for cost in mesh),
-    )
+def _row(plain: Cost, ion: Cost, mesh: Cost) -> Row:
+    return Row(plain.shots, plain.pulses / max(plain.shots, 1), ion.seconds(ION), mesh.seconds(MESH))

@@ -15,6 +15,8 @@ from jqa_core.records import Step, Tau
 from jqa_drivers.mock import MockQudit
 from jqa_sessions.state import RunState
 
+FIRST_SEED = 1_000_000
+DIMENSIONS, RUNS = (10, 20, 30), 4
 ERRORS = (1e-2, 1e-4)
 
 

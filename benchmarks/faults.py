@@ -12,7 +12,8 @@ from benchmarks import batches
 from benchmarks.outcomes import Outcome
 from benchmarks.trials import random_unitary, trial
 
-FIRST_SEED = 30_000
+FIRST_SEED = 1_030_000
+RUNS = 20
 JUMP_RAD = 0.15
 MOST_SHOTS_TO_NAME = 50_000
 """A dead line or a stuck readout must have been named by then."""
@@ -71,7 +72,7 @@ def _run(d: int, strategy: str, number: int, noise: dict[str, Any], max_shots: i
 
 
 def main() -> None:
-    parser = batches.parser(__doc__, 20)
+    parser = batches.parser(__doc__, RUNS)
     parser.add_argument("checks", nargs="*", metavar="CHECK", help=f"any of {', '.join(CHECKS)}; all by default")
     options = parser.parse_args()
     if unknown := [name for name in options.checks if name not in CHECKS]:

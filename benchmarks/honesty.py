@@ -1,14 +1,13 @@
 """Whole runs on each kind of bench: whether the verdicts and the error bars are true, and what they cost."""
 
-from collections import Counter
-from collections.abc import Sequence
-from statistics import median
 from typing import Any, NamedTuple
 
-from benchmarks.trials import random_unitary, rms, trial, with_phases
-from jqa_core.arrays import Complexes, Reals
+from benchmarks.outcomes import Outcome
+from benchmarks.real_gates import UNMODELLED
+from benchmarks.trials import random_unitary, trial, with_phases
+from jqa_core.arrays import Complexes
 
-FIRST_SEED = 9000
+FIRST_SEED = 1_009_000
 """Far from the seeds on which anything was tuned."""
 
 
@@ -31,12 +30,23 @@ ONCE = BARIUM | {"max_repeats": 1}
 NOISY = STAR | {"noise": {"pulse_error": 0.002, "misread": 0.02, "loss": 0.1}}
 DECOHERING = STAR | {"noise": {"depolarizing": 0.05}}
 AMPLIFIED, BLOCK = {"pivoting": "amplified"}, {"pivoting": "block"}
-FLAWS = {
-    "1 % leakage a π pulse": {"leakage": 0.01},
-    "pulses that take 1 µs to rise": {"rise_time_us": 1.0},
+MILLION_SHOTS = {"max_shots": 10**6}
+MODELLED_FLAWS = {
+    "1 % leakage a π pulse, which loses the shot": {"leakage": 0.01, "leaked_read_as": "lost"},
+    "Pulses that take 1 µs to rise": {"rise_time_us": 1.0},
     "2 % crosstalk": {"crosstalk": 0.02},
-    "200 µG of mains": {"mains_microgauss": 200.0},
 }
+SIZES = {key: size for flaw in UNMODELLED for key, size in flaw.items()} | {"mains_microgauss": 200.0}
+UNMODELLED_FLAWS = {
+    words.format(SIZES[key] * scale): {key: SIZES[key]}
+    for key, scale, words in (
+        ("strength_noise", 100, "The pulses' strength varies by {:g} % from shot to shot"),
+        ("compression", 100, "An amplifier compresses a π pulse by {:g} %"),
+        ("memory_rad", 1, "A π pulse shifts the next pulse's phase by {:g} rad"),
+        ("thermal_population", 100, "{:g} % of shots begin in the wrong level"),
+        ("mains_microgauss", 1, "{:g} µG of mains"),
+    )
+} | {"1 % leakage a π pulse, read as the last level": {"leakage": 0.01}}
 
 CASES: dict[str, dict[str, Case]] = {
     "amplified": {
@@ -53,21 +63,22 @@ CASES: dict[str, dict[str, Case]] = {
     },
     "sweeps": {
         "`barium`, d = 5, M once": Case(5, ONCE, {}, 40),
-        "The same with `bench_model: none`": Case(5, ONCE, {"bench_model": "none", "max_shots": 10**7}, 10),
+        "`barium`, d = 5, M once, `bench_model: none`": Case(5, ONCE, {"bench_model": "none", "max_shots": 10**7}, 10),
         "`shielded`, d = 8, M up to 16 times, no pulses between": Case(8, SHIELDED | {"can_interleave": False}, {}),
         "Perfect, d = 8": Case(8, STAR, {}),
-        "The same by `block`": Case(8, STAR, BLOCK),
+        "Perfect, d = 8, by `block`": Case(8, STAR, BLOCK),
         "Perfect, d = 8, M up to 16 times": Case(8, STAR | {"max_repeats": 16}, {}, 10),
         "d = 6; 0.2 % error a pulse, 2 % misreads, 10 % loss": Case(6, NOISY, {}),
-        "That noisy bench by `block`": Case(6, NOISY, BLOCK),
+        "d = 6; 0.2 % error a pulse, 2 % misreads, 10 % loss, by `block`": Case(6, NOISY, BLOCK),
         "d = 4; M depolarizes by 5 %": Case(4, DECOHERING, {}),
     },
-    "flaws": {
-        **{name: Case(5, ONCE | {"noise": noise}, {"max_shots": 10**6}) for name, noise in FLAWS.items()},
+    "modelled": {
+        **{name: Case(5, ONCE | {"noise": noise}, MILLION_SHOTS) for name, noise in MODELLED_FLAWS.items()},
         "2 % crosstalk, on `shielded` at d = 4 by `amplified`": Case(
-            4, SHIELDED | {"noise": {"crosstalk": 0.02}}, AMPLIFIED | {"max_shots": 10**6}
+            4, SHIELDED | {"noise": {"crosstalk": 0.02}}, AMPLIFIED | MILLION_SHOTS
         ),
     },
+    "unmodelled": {name: Case(5, ONCE | {"noise": noise}, MILLION_SHOTS) for name, noise in UNMODELLED_FLAWS.items()},
     "floors": {
         f"{factor} times the target, by {name}": Case(
             4, STAR | {"noise": {"depolarizing": factor * 0.01 / 3}} | device, algorithm
@@ -81,72 +92,13 @@ CASES: dict[str, dict[str, Case]] = {
     "vectors": {
         "Haar-random": Case(4, {}, {}),
         "Eigenphases 0.04 rad apart": Case(4, {}, {}, gap=0.04),
-        "The same, M up to 64 times, `vector_error: 0.03`": Case(
+        "Eigenphases 0.04 rad apart, M up to 64 times, `vector_error: 0.03`": Case(
             4, {"max_repeats": 64}, {"vector_error": 0.03}, gap=0.04
         ),
     },
 }
 
 
-class Outcome(NamedTuple):
-    status: str
-    is_wrong: bool
-    is_warned: bool
-    true_tau: float
-    shots: int
-    pulses: float
-    lab_seconds: float
-    processor_seconds: float
-    phase_misses: Reals
-    phase_pulls: Reals
-    vector_ratios: Reals | None
-
-
-class Verdicts(NamedTuple):
-    """Costs and errors are medians."""
-
-    statuses: Counter[str]
-    wrongly: int
-    warned: int
-    true_tau: float
-    shots: float
-    pulses: float
-    lab_seconds: float
-    processor_seconds: float
-    phase_error: float
-    phase_pull: float
-    vector_ratio: float | None
-
-
 def outcome(case: Case, number: int) -> Outcome:
     run = trial(case.unknown(FIRST_SEED + number), FIRST_SEED + number, case.device, **case.algorithm)
-    result = run.result
-    return Outcome(
-        result.status,
-        result.status == "converged" and run.true_tau > case.algorithm.get("target_tau", 1e-2),
-        any("pivoting: " not in warning for warning in result.warnings),
-        run.true_tau,
-        result.shots,
-        run.pulses_a_shot,
-        run.lab_seconds,
-        run.processor_seconds,
-        run.phase_misses,
-        run.phase_pulls,
-        None if result.eigenvector_errors is None else run.vector_misses / result.eigenvector_errors,
-    )
-
-
-def verdicts(runs: Sequence[Outcome]) -> Verdicts:
-    return Verdicts(
-        Counter(run.status for run in runs),
-        sum(run.is_wrong for run in runs),
-        sum(run.is_warned for run in runs),
-        median(run.true_tau for run in runs),
-        median(run.shots for run in runs),
-        median(run.pulses for run in runs),
-        median(run.lab_seconds for run in runs),
-        median(run.processor_seconds for run in runs),
-        median(rms(run.phase_misses) for run in runs),
-        rms([run.phase_pulls for run in runs]),
-        None if runs[0].vector_ratios is None else rms([run.vector_ratios for run in runs]),
-    )
+    return Outcome.of(run, number, "", case.algorithm)

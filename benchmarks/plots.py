@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.comparison import bound
 from benchmarks.convergence import ERRORS, Descent
-from benchmarks.honesty import Verdicts
+from benchmarks.outcomes import Verdicts
 from benchmarks.scaling import TARGET_DIMENSION, TARGETS
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#7F7F7F", "#000000")
@@ -19,13 +19,14 @@ MARKERS = "osD^vPX*"
 
 @contextmanager
 def _panels(path: Path, count: int) -> Iterator[list[Axes]]:
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    panels = list(figure.subplots(1, count))
+    figure = Figure(figsize=(5 * count, 4), layout="constrained")
+    panels = list(figure.subplots(1, count, squeeze=False)[0])
     for panel in panels:
         panel.set_prop_cycle(color=COLOURS, marker=list(MARKERS))
         panel.grid(alpha=0.25)
         panel.spines[["top", "right"]].set_visible(False)
     yield panels
+    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=100, metadata={"Software": None})
 
 
@@ -59,23 +60,28 @@ def plot_convergence(path: Path, descents: Mapping[int, Sequence[Descent]], show
 def plot_scaling(
     path: Path, by_target: Mapping[str, Mapping[float, Verdicts]], by_dimension: Mapping[int, Verdicts]
 ) -> None:
-    with _panels(path, 2) as (shots, times):
-        for label, found in by_target.items():
-            shots.plot(list(found), [runs.shots for runs in found.values()], label=label)
-        bounds = [bound(TARGET_DIMENSION, target) for target in TARGETS]
-        shots.plot(TARGETS, bounds, "k:", marker="", label="bound for M once")
-        shots.set(
-            title=f"A perfect star, d = {TARGET_DIMENSION}",
-            xscale="log",
-            yscale="log",
-            xlabel="target τ",
-            ylabel="shots",
-        )
-        shots.invert_xaxis()
-        shots.legend()
-        times.plot(list(by_dimension), [runs.lab_seconds / 60 for runs in by_dimension.values()], label="ion")
-        times.plot(
-            list(by_dimension), [runs.processor_seconds / 60 for runs in by_dimension.values()], label="processor"
-        )
-        _by_dimension(times, list(by_dimension), title="The shielded ion, τ = 0.01", ylabel="minutes")
-        times.legend()
+    """It has a panel for each of the two that holds any runs."""
+    with _panels(path, bool(by_target) + bool(by_dimension)) as panels:
+        if by_target:
+            _plot_shots(panels[0], by_target)
+        if by_dimension:
+            _plot_times(panels[-1], by_dimension)
+
+
+def _plot_shots(panel: Axes, by_target: Mapping[str, Mapping[float, Verdicts]]) -> None:
+    for label, found in by_target.items():
+        panel.plot(list(found), [runs.shots for runs in found.values()], label=label)
+    bounds = [bound(TARGET_DIMENSION, target) for target in TARGETS]
+    panel.plot(TARGETS, bounds, "k:", marker="", label="bound for M once")
+    title = f"A perfect star, d = {TARGET_DIMENSION}"
+    panel.set(title=title, xscale="log", yscale="log", xlabel="target τ", ylabel="shots")
+    panel.invert_xaxis()
+    panel.legend()
+
+
+def _plot_times(panel: Axes, by_dimension: Mapping[int, Verdicts]) -> None:
+    dimensions = list(by_dimension)
+    panel.plot(dimensions, [runs.lab_seconds / 60 for runs in by_dimension.values()], label="ion")
+    panel.plot(dimensions, [runs.processor_seconds / 60 for runs in by_dimension.values()], label="processor")
+    _by_dimension(panel, dimensions, title="The shielded ion, τ = 0.01", ylabel="minutes")
+    panel.legend()

@@ -21,7 +21,8 @@ from jqa_drivers.mock import MockQudit
 
 T = TypeVar("T")
 
-FIRST_SEED = 20_000
+FIRST_SEED = 1_020_000
+RUNS = 400
 STRATEGIES = {"amplified": 0.4, "threshold": 0.3, "cyclic": 0.1, "maximal": 0.1, "block": 0.1}
 GATES = {"haar": 0.5, "fourier": 0.15, "shift": 0.1, "clock": 0.05, "identity": 0.05, "diagonal": 0.15}
 READINGS = {"one level": 0.4, "all levels": 0.4, "powers": 0.2}
@@ -98,22 +99,26 @@ def outcome(number: int) -> Outcome:
     return Outcome.of(run, number, drawn.description, drawn.algorithm)
 
 
-def summary(runs: Sequence[Outcome]) -> str:
+def failures(runs: Sequence[Outcome]) -> dict[str, set[int]]:
     """Each kind of failure, with the numbers of its benches."""
     warned_falsely = {run.number for run in runs if run.warnings and not run.is_wrong}
     short = {run.number for run in runs if not run.has_converged}
-    failures = {
+    return {
         "silently wrong": {run.number for run in runs if run.is_wrong and not run.warnings},
         "wrong, with a warning": {run.number for run in runs if run.is_wrong and run.warnings},
         "falsely warned": warned_falsely,
         "ended short": short,
         "falsely warned or ended short": warned_falsely | short,
     }
+
+
+def summary(runs: Sequence[Outcome]) -> str:
+    found = failures(runs)
     return "\n".join(
         [
             f"{len(runs)} benches, with a median of {median(run.shots for run in runs):,.0f} shots, took "
             f"{sum(run.processor_seconds for run in runs):.0f} s of processor time.",
-            *(f"{name}: {len(some)} ({len(some) / len(runs):.1%}) {sorted(some)}" for name, some in failures.items()),
+            *(f"{name}: {len(some)} ({len(some) / len(runs):.1%}) {sorted(some)}" for name, some in found.items()),
         ]
     )
 
@@ -164,7 +169,7 @@ def _gate(name: str, d: int, rng: np.random.Generator) -> Complexes:
 
 
 def main() -> None:
-    options = batches.parser(__doc__, 400).parse_args()
+    options = batches.parser(__doc__, RUNS).parse_args()
     print(summary(batches.shown(outcome, range(options.first, options.first + options.count), options.workers)))
 
 

@@ -1,23 +1,21 @@
 """Runs on an M that is made of the bench's own noisy pulses: `python -m benchmarks.real_gates [ROW ...]`."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import batches
-from benchmarks.outcomes import Outcome
-from benchmarks.trials import random_unitary, rms, trial_on
+from benchmarks import batches, outcomes
+from benchmarks.outcomes import Outcome, known_median, known_rms
+from benchmarks.trials import random_unitary, trial_on
 from jqa_core.arrays import Complexes
 from jqa_core.unitaries import named
 from jqa_drivers.mock import MockQudit
 
-FIRST_SEED = 40_000
+FIRST_SEED = 1_040_000
 ALGORITHM: dict[str, Any] = {"tau_of": "unitary_part", "pivoting": "amplified", "max_shots": 2 * 10**6}
 CAUSES = {
     "relaxation": ("relaxation_us", "unknown_relaxation"),
@@ -148,56 +146,49 @@ def main_cause(row: Row, number: int) -> str:
 
 
 class Verdicts(NamedTuple):
-    """Pulls are rms values. Costs, and the said infidelity divided by the true one, are medians."""
+    """The pull is an rms value. The true infidelity, and the said one divided by it, are medians."""
 
-    statuses: Counter[str]
-    wrongly: int
-    """Runs that converged with a true τ above the target."""
-    warned: int
-    phase_pull: float
+    runs: outcomes.Verdicts
+    unanswered: int
+    """Runs that gave no eigenphases, or no infidelity."""
+    true_infidelity: float
     infidelity_pull: float
     infidelity_ratio: float
-    shots: float
-    lab_seconds: float
-    processor_seconds: float
     right_cause: float
     """The share of runs whose `noise`, summed by kind, is largest for the true main cause."""
 
     def misses(self, aims: Aims) -> Iterator[str]:
         """The aims that were not reached."""
-        (least, most), runs = aims.pulls, self.statuses.total()
+        (least, most), runs, count = aims.pulls, self.runs, self.runs.statuses.total()
         reached = {
-            "converged": self.statuses["converged"] >= aims.converged * runs,
-            "wrongly": self.wrongly <= aims.wrongly * runs,
-            "eigenphase pull": least <= self.phase_pull <= most,
+            "an answer from every run": not self.unanswered,
+            "converged": runs.statuses["converged"] >= aims.converged * count,
+            "wrongly": runs.wrongly <= aims.wrongly * count,
+            "eigenphase pull": least <= runs.phase_pull <= most,
             "infidelity pull": least <= self.infidelity_pull <= most,
             "cause": self.right_cause >= aims.right_cause,
-            "lab time": self.lab_seconds <= aims.lab_seconds,
-            "shots": self.shots <= aims.shots,
+            "lab time": runs.lab_seconds <= aims.lab_seconds,
+            "shots": runs.shots <= aims.shots,
         }
         return (name for name, is_reached in reached.items() if not is_reached)
 
     def __str__(self) -> str:
+        runs = self.runs
         return (
-            f"{self.statuses['converged']} of {self.statuses.total()} converged, {self.wrongly} wrongly, "
-            f"{self.warned} warned; pulls: eigenphases {self.phase_pull:.2f}, infidelity {self.infidelity_pull:.2f}; "
-            f"said ÷ true {self.infidelity_ratio:.2f}; {self.shots:,.0f} shots, {self.lab_seconds:.0f} s of lab, "
-            f"{self.processor_seconds:.1f} s of processor; right cause {self.right_cause:.0%}"
+            f"{runs.statuses['converged']} of {runs.statuses.total()} converged, {runs.wrongly} wrongly, "
+            f"{runs.warned} warned; pulls: eigenphases {runs.phase_pull:.2f}, infidelity {self.infidelity_pull:.2f}; "
+            f"said ÷ true {self.infidelity_ratio:.2f}; {runs.shots:,.0f} shots, {runs.lab_seconds:.0f} s of lab, "
+            f"{runs.processor_seconds:.1f} s of processor; right cause {self.right_cause:.0%}"
         )
 
 
 def verdicts(gates: Sequence[GateOutcome]) -> Verdicts:
-    runs = [gate.run for gate in gates]
     return Verdicts(
-        Counter(run.status for run in runs),
-        sum(run.has_converged and run.true_tau > run.target_tau for run in runs),
-        sum(bool(run.warnings) for run in runs),
-        rms([pull for run in runs for pull in run.phase_pulls or (math.nan,)]),
-        rms([gate.infidelity_pull for gate in gates]),
-        float(np.median([gate.said_infidelity / gate.true_infidelity for gate in gates])),
-        median(run.shots for run in runs),
-        median(run.lab_seconds for run in runs),
-        median(run.processor_seconds for run in runs),
+        outcomes.verdicts([gate.run for gate in gates]),
+        sum(not gate.run.phase_pulls or math.isnan(gate.said_infidelity) for gate in gates),
+        known_median(gate.true_infidelity for gate in gates),
+        known_rms(gate.infidelity_pull for gate in gates),
+        known_median(gate.said_infidelity / gate.true_infidelity for gate in gates),
         sum(gate.said_cause == gate.true_cause for gate in gates) / len(gates),
     )
 

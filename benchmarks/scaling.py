@@ -3,7 +3,8 @@
 import resource
 import sys
 
-from benchmarks.honesty import AMPLIFIED, SHIELDED, STAR, Case, Outcome, outcome
+from benchmarks.honesty import AMPLIFIED, SHIELDED, STAR, Case, outcome
+from benchmarks.outcomes import Outcome
 
 TARGETS, TARGET_DIMENSION = (1e-2, 1e-3, 1e-4, 1e-5), 4
 BY_TARGET = {"M once": 1, "M up to 16 times": 16, "M up to 256 times": 256}

@@ -2,7 +2,7 @@
 
 The gate set is M and four π/2 gates, two on each line. pyGSTi chooses the fiducials and the germs, and is told the
 gate that M is meant to be, which our runs are not. It fits trace-preserving maps. Their gauge is then fixed by the
-four π/2 gates, the preparation and the readout, and not by M.
+four π/2 gates, the preparation and the readout, and not by M. `page.md.jinja` describes these choices in words.
 """
 
 import math

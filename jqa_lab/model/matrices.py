@@ -80,7 +80,8 @@ class Gate:
         for block, stack in acting:
             own = summed[block.source]
             own = self._space.on_kets(own) if stack.shape[1] == d * d else own
-            back.slopes.add(block, np.reshape((stack @ own.reshape(stack.shape[1], -1)).real, (-1, *back.shape)))
+            slopes: Any = stack @ own.reshape(stack.shape[1], -1)
+            back.slopes.add(block, slopes.real.reshape(-1, *back.shape))
 
 
 class TrainMatrices:
