@@ -43,7 +43,7 @@ def demo(
             "unknown": unknown_keys(unitary, nearest_unitary, seed),
         }
         configuration = Configuration.from_mapping(
-            {"device": {"driver": "mock", "seed": seed, **hidden}, "notes": notes}
+            {"device": {"driver": "mock", "seed": seed, **hidden}, "algorithm": bench.algorithm, "notes": notes}
         )
         raise typer.Exit(diagonalize_and_print(configuration, path, as_json=as_json, in_slow_motion=True))
 

@@ -26,7 +26,7 @@ class Kind:
     emulator: str | None = None
     """Its module in `jqa_drivers.emulators`."""
     algorithm: Mapping[str, Any] = field(default_factory=dict)
-    """Keys that suit the emulated bench."""
+    """Keys that suit the simulated bench."""
     variants: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
     """For each option and each of its values, the fields that differ in that variant."""
     chosen: Mapping[str, str] = field(default_factory=dict)
@@ -56,7 +56,9 @@ class Kind:
         return cast(AbstractContextManager["Emulation"], module.emulate(unknown, seed, **self.chosen))
 
 
-_ION = {"pivoting": "amplified", "target_tau": 0.01, "phase_error_rad": 0.012, "max_shots": 1_000_000}
+_REAL_GATE = {"tau_of": "unitary_part"}
+"""Every demo judges τ as the starter files do."""
+_ION = _REAL_GATE | {"pivoting": "amplified", "target_tau": 0.01, "phase_error_rad": 0.012, "max_shots": 1_000_000}
 _SPECIES = {"barium": "137Ba+", "calcium": "40Ca+", "ytterbium": "171Yb+"}
 
 
@@ -65,7 +67,7 @@ def _ion_variants(behind: str) -> dict[str, dict[str, dict[str, Any]]]:
 
 
 KINDS = {
-    "mock": Kind("mock.yaml", simulation="a qudit with shot noise"),
+    "mock": Kind("mock.yaml", simulation="a qudit with shot noise", algorithm=_REAL_GATE),
     "driver": Kind("driver.yaml", {"my_bench.py.txt": "my_bench.py"}),
     "ion": Kind(
         "ion.yaml",
@@ -88,7 +90,7 @@ KINDS = {
         "photonic.yaml",
         simulation="a photonic chip behind heater drivers and photon counters",
         emulator="photonic",
-        algorithm={"target_tau": 0.01},
+        algorithm=_REAL_GATE | {"target_tau": 0.01},
         variants={
             "detectors": {
                 "counters": {},
