@@ -11,9 +11,10 @@ import numpy as np
 
 from jqa_core.arrays import Flags, Reals
 from jqa_core.circuit import LOST, UNWATCHED, Circuit, Pair
+from jqa_core.operations import M, Named, Train, leaves, ops_of
 from jqa_core.records import Acquisition
 from jqa_lab.model.bench import Bench
-from jqa_lab.model.operations import M, Named, Row, Train, clock_of, leaves, ops_of
+from jqa_lab.model.rows import Row, clock_of
 from jqa_lab.model.terms import bench_of
 
 MOST_LEVELS_READ_UNASKED = 12

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from jqa_core.arrays import Complexes, Integers, Reals
 from jqa_core.circuit import Circuit, Pulse
+from jqa_core.operations import Train
 from jqa_lab.inference.dataset import row_of
 from jqa_lab.inference.interrupts import checkpoint
 from jqa_lab.inference.likelihood import slopes_of, whitening
@@ -17,7 +18,6 @@ from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.solver import root_of
 from jqa_lab.model.batch import Batch, batches
 from jqa_lab.model.model import Model
-from jqa_lab.model.operations import Train
 from jqa_lab.model.prediction import Prediction, kets_of, unitary_as_played
 
 Slopes: TypeAlias = NDArray[np.float32]

@@ -6,11 +6,11 @@ import numpy as np
 
 from jqa_core.arrays import Complexes, Reals
 from jqa_core.circuit import LOST, Pulse
+from jqa_core.operations import M, Named, Op, Repeat, Train
 from jqa_core.unitaries import haar
 from jqa_lab.inference.dataset import Dataset
 from jqa_lab.inference.interrupts import checkpoint
 from jqa_lab.model.generators import nearest_unitary
-from jqa_lab.model.operations import M, Named, Op, Repeat, Train
 
 STARTS, MOST_ROUNDS, ITERATIONS = 6, 8, 60
 """The cost has false minima, so rounds of random starts go on until two agree on the best."""

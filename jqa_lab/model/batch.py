@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jqa_core.arrays import Integers, Reals
+from jqa_core.operations import Named, Op, Repeat, Train, leaves
 from jqa_lab.model.bench import Playing
 from jqa_lab.model.model import Terms
-from jqa_lab.model.operations import Named, Op, Repeat, Row, Train, clock_of, leaves
+from jqa_lab.model.rows import Row, clock_of
 from jqa_lab.model.trains import Trains
 
 BATCH_ENTRIES = 150_000

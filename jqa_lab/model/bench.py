@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 from jqa_core.arrays import Complexes, Integers, Reals
+from jqa_core.operations import Named, Train
 from jqa_lab.model.hardware import Lines
 from jqa_lab.model.nodes import Conditions
-from jqa_lab.model.operations import Named, Row, Train
 from jqa_lab.model.parameters import Parameters, Slopes
+from jqa_lab.model.rows import Row
 from jqa_lab.model.term import Term
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from jqa_core.arrays import Complexes, Reals
+from jqa_core.operations import M
 from jqa_lab.model.bench import Scope
 from jqa_lab.model.generators import hermitian, nearest_unitary
-from jqa_lab.model.operations import M
 from jqa_lab.model.parameters import Parameters
 from jqa_lab.model.spaces import Densities, Kets
 from jqa_lab.model.term import Term

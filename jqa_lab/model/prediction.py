@@ -6,12 +6,12 @@ import numpy as np
 
 from jqa_core.arrays import Complexes, Integers, Reals
 from jqa_core.circuit import unitary_of
+from jqa_core.operations import M, Named, Op, Repeat, Train
 from jqa_lab.model.batch import Batch
 from jqa_lab.model.bench import Player
 from jqa_lab.model.matrices import Backward, Gate, Matrix, Powers, Product, TrainMatrices, TrainMatrix
 from jqa_lab.model.model import Model
 from jqa_lab.model.nodes import LEAST_VARIANCE, Conditions, Nodes
-from jqa_lab.model.operations import M, Named, Op, Repeat, Train
 from jqa_lab.model.parameters import Slopes
 from jqa_lab.model.spaces import Kets, Space
 from jqa_lab.model.term import Back

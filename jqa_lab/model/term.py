@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from jqa_core.arrays import Complexes, Reals
+from jqa_core.operations import Named
 from jqa_core.records import SEEN, Finding
-from jqa_lab.model.operations import Named
 from jqa_lab.model.parameters import Block, Slopes
 
 if TYPE_CHECKING:

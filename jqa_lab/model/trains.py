@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from jqa_core.arrays import Complexes, Reals
+from jqa_core.operations import Train
 from jqa_lab.model.hardware import Lines
 from jqa_lab.model.nodes import Conditions
-from jqa_lab.model.operations import Train
 from jqa_lab.model.parameters import Slopes
 from jqa_lab.model.term import Control, Coupling, Term
 

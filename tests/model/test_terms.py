@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 from jqa_core.circuit import Circuit, Pulse, unitary_of
+from jqa_core.operations import M, Named, Repeat, Train, ops_of
 from jqa_core.unitaries import haar
 from jqa_drivers.mock import MockQudit
 from jqa_lab.model import prediction, terms
@@ -12,8 +13,8 @@ from jqa_lab.model.batch import batches
 from jqa_lab.model.bench import Scope
 from jqa_lab.model.hardware import Hardware, Lines
 from jqa_lab.model.model import Model, Terms
-from jqa_lab.model.operations import M, Named, Repeat, Row, Train, ops_of
 from jqa_lab.model.prediction import Prediction
+from jqa_lab.model.rows import Row
 from jqa_lab.model.term import Known, Term
 from jqa_lab.model.terms import bench_of
 from tests.qudits import rotation

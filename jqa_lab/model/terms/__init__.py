@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 
 from jqa_core.circuit import Values
+from jqa_core.operations import Train
 from jqa_lab.model.bench import Bench, Playing, Scope
 from jqa_lab.model.hardware import Lines
-from jqa_lab.model.operations import Row, Train, clock_of
 from jqa_lab.model.parameters import Parameters
 from jqa_lab.model.pulses import Pulses
+from jqa_lab.model.rows import Row, clock_of
 from jqa_lab.model.term import Term
 from jqa_lab.model.terms.absorption import Absorption
 from jqa_lab.model.terms.crosstalk import Crosstalk

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import exprel
 
 from jqa_core.arrays import Complexes, Reals
+from jqa_core.operations import M
 from jqa_lab.model.bench import Scope
-from jqa_lab.model.operations import M
 from jqa_lab.model.parameters import Parameters, Slopes
 from jqa_lab.model.term import Back, Known, Noise, Term
 

@@ -18,9 +18,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from jqa_core.arrays import Complexes, Reals
+from jqa_core.operations import M, Named
 from jqa_lab.model.bench import Scope
 from jqa_lab.model.generators import hermitian
-from jqa_lab.model.operations import M, Named
 from jqa_lab.model.parameters import PRESENT, Parameters
 from jqa_lab.model.term import Generator, Known, Noise, Term
 from jqa_lab.model.terms.mixing import add_decay

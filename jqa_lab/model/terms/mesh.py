@@ -14,6 +14,7 @@ import numpy as np
 
 from jqa_core.arrays import Complexes, Integers, Reals
 from jqa_core.circuit import Values, unitary_of
+from jqa_core.operations import Op, Train
 from jqa_core.records import Finding
 from jqa_drivers.photonic.chip import Chip, named_values
 from jqa_drivers.photonic.layout import Element, Layout
@@ -21,8 +22,8 @@ from jqa_drivers.photonic.optics import Optics
 from jqa_lab.model.bench import Bench, Playing, Scope
 from jqa_lab.model.hardware import Lines
 from jqa_lab.model.nodes import Conditions
-from jqa_lab.model.operations import Op, Row, Train
 from jqa_lab.model.parameters import Parameters, Slopes
+from jqa_lab.model.rows import Row
 from jqa_lab.model.term import Back, Known, Term
 
 if TYPE_CHECKING:

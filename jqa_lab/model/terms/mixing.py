@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jqa_core.arrays import Complexes, Reals
+from jqa_core.operations import M
 from jqa_lab.model.bench import Scope
-from jqa_lab.model.operations import M
 from jqa_lab.model.parameters import Block, Parameters, Slopes
 from jqa_lab.model.term import Back, Known, Noise, Quantity, Term
 

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from jqa_core.arrays import Reals
+from jqa_core.operations import Named
 from jqa_lab.model.bench import Scope
-from jqa_lab.model.operations import Named
 from jqa_lab.model.parameters import PRESENT, Parameters
 from jqa_lab.model.term import Back, Generator, Term
 from jqa_lab.model.terms.kicks import entries, hamiltonians

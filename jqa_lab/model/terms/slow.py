@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from jqa_core.arrays import Complexes
+from jqa_core.operations import M, Named
 from jqa_lab.model.bench import Scope
-from jqa_lab.model.operations import M, Named
 from jqa_lab.model.parameters import Parameters
 from jqa_lab.model.term import Generator, Known, Noise, Term
 from jqa_lab.model.terms.kicks import entries, hamiltonians, noise_of_kicks

@@ -1,42 +1,14 @@
-"""What a circuit is made of, as the model sees it. A row of data may be any sequence of these operations."""
+"""A circuit as the model sees it: any sequence of operations, played on one device at one time."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
 from jqa_core.arrays import Reals
-from jqa_core.circuit import Circuit, Pulse
-
-
-@dataclass(frozen=True, slots=True)
-class Train:
-    """Pulses of the bench, in the order of time."""
-
-    pulses: tuple[Pulse, ...] = ()
-
-
-@dataclass(frozen=True, slots=True)
-class Named:
-    """One physical gate, which has an error of its own. `pulses` say what it is meant to do."""
-
-    name: str
-    pulses: tuple[Pulse, ...] = ()
-
-
-@dataclass(frozen=True, slots=True)
-class Repeat:
-    ops: tuple["Op", ...]
-    count: int
-
-
-Op: TypeAlias = Train | Named | Repeat
-
-M = Named("M")
-"""One use of the unknown operation."""
+from jqa_core.operations import Named, Op, Repeat, Train, leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,22 +42,6 @@ class Row:
     def germ(self) -> tuple[Op, ...]:
         """What the row repeats, if that is more than one operation. An echo repeats M and the pulses that undo it."""
         return next((op.ops for op in self.ops if isinstance(op, Repeat) and len(op.ops) > 1), ())
-
-
-def ops_of(circuit: Circuit) -> tuple[Op, ...]:
-    uses: tuple[Op, ...] = (Repeat((M,), circuit.repeats),)
-    if circuit.between and circuit.repeats > 1:
-        uses = Repeat((M, Train(circuit.between)), circuit.repeats - 1), M
-    return Train(circuit.before), *uses, Train(circuit.after)
-
-
-def leaves(ops: tuple[Op, ...], times: int = 1) -> Iterator[tuple[Train | Named, int]]:
-    """Each train and gate, with the number of times that it is played."""
-    for op in ops:
-        if isinstance(op, Repeat):
-            yield from leaves(op.ops, times * op.count)
-        else:
-            yield op, times
 
 
 def clock_of(rows: Sequence[Row]) -> Reals:
