@@ -86,10 +86,14 @@ class Readings:
     """Shots by levels, as measured, in any linear unit. Here a shot is one reading of every detector."""
     calibration: Values = ()
     """Named values of the calibration in force, such as its number or a line's frequency. Stored when they change."""
+    counts: Reals | None = None
+    """In place of `outcomes`, where single shots are not known: how many gave each level, then -2, and last -1."""
 
     @property
     def taken(self) -> int:
         """The number of shots."""
+        if self.counts is not None:
+            return round(float(self.counts.sum()))
         return len(self.outcomes if self.powers is None else self.powers)
 
     def light(self) -> Reals:

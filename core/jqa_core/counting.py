@@ -34,7 +34,8 @@ def tally(readings: Readings, dimension: int) -> Tally:
     if readings.powers is not None:
         return _tally_powers(readings.light())
     kinds = dimension + 2
-    counts = np.bincount(readings.outcomes % kinds, minlength=kinds).astype(float)
+    given = np.bincount(readings.outcomes % kinds, minlength=kinds) if readings.counts is None else readings.counts
+    counts = given.astype(float)
     if readings.dark is not None:
         counts[:dimension] -= readings.dark
     if readings.efficiency is not None:

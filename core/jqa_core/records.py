@@ -10,8 +10,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from jqa_core.arrays import Complexes, Flags, Integers, Reals
 from jqa_core.circuit import LOST, Circuit, Values
+from jqa_core.operations import Op, ops_of
 
-Status: TypeAlias = Literal["converged", "noise_floor", "budget", "aborted", "failed", "unfinished"]
+Status: TypeAlias = Literal["converged", "noise_floor", "budget", "aborted", "failed", "unfinished", "waiting"]
 
 EXACT_SHOTS = 1e24
 """With `shots: exact`, probabilities are kept as the counts of this many shots, so every estimator works unchanged."""
@@ -21,6 +22,8 @@ RELEASED_SEEN = 3.0
 """Took the place of `SEEN` for a fit that gives no infidelity. Its result must go on saying what it said."""
 FIELD = -1
 """Stands for the magnetic field, in place of a level, in the track of a fit."""
+SURVEY = "survey"
+"""The purpose of the circuits that find out which levels a driver can read. The fit leaves them out."""
 SET_ASIDE = "set aside"
 """The purpose of a circuit whose shots came with a faulty correction. They are stored, and its counts are zero."""
 ESTIMATOR = "jacobi-2"
@@ -45,6 +48,12 @@ class Request:
     """The probe angle of a search, the analysis phase of a fringe, or the point of a scan."""
     needs_raw: bool = False
     """Whether the plan is handed the detector counts. They are logged either way."""
+    ops: tuple[Op, ...] = ()
+    """Of an imported circuit that has not the plain shape. `circuit` then has no pulses, and counts the uses of M."""
+
+    @property
+    def operations(self) -> tuple[Op, ...]:
+        return self.ops or ops_of(self.circuit)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, slots=True)
@@ -85,6 +94,8 @@ class Acquisition(Record):
     """Where powers were read: the variance of each level's share of the light from shot to shot. NaN for one shot."""
     calibration: Values = ()
     """The calibration that was in force, if the driver says."""
+    is_timed: bool = True
+    """Whether its place in the session tells when it was played. It does not for counts that came without a time."""
 
     @property
     def total(self) -> float:

@@ -29,6 +29,8 @@ class Traits:
     """The lab's own name for each level. Empty if the driver does not say."""
     pulse_gap_us: float = 0.0
     pulse_spacing_us: float = 0.0
+    answers_later: bool = False
+    """Whether circuits go out in rounds, whose answers may take days. A plan then asks for few and large ones."""
 
     def seconds(self, shots: float, circuits: float = 1, levels_read: int = 1) -> float:
         """Lab time for `shots` in all, spread over `circuits`."""

@@ -12,7 +12,7 @@ from jqa_core.circuit import Circuit, Pulse
 from jqa_core.compiler import Compiler
 from jqa_core.errors import DeviceError
 from jqa_core.plan import Plan, measure
-from jqa_core.records import Acquisition, Request
+from jqa_core.records import SURVEY, Acquisition, Request
 from jqa_core.traits import Traits
 from jqa_lab.algorithm.block_effort import effort_for
 from jqa_lab.algorithm.tuning import Tuning
@@ -92,7 +92,7 @@ class Context:
             each, _ = self.effort.split(min(wanted, self.settings.max_shots / 100 / self.dimension))
             if each * self.dimension > self.effort.shots_left / 10:
                 break
-            requests = [Request(Circuit(j, (), 0, (), levels, each), "survey", group, j) for j in levels]
+            requests = [Request(Circuit(j, (), 0, (), levels, each), SURVEY, group, j) for j in levels]
             for acquisition in (yield from measure(requests)):
                 hits[acquisition.request.prepared] += acquisition.counts[acquisition.request.prepared]
             shots += each

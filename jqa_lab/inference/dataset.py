@@ -12,7 +12,7 @@ import numpy as np
 from jqa_core.arrays import Flags, Reals
 from jqa_core.circuit import LOST, UNWATCHED, Circuit, Pair
 from jqa_core.operations import M, Named, Train, leaves, ops_of
-from jqa_core.records import Acquisition
+from jqa_core.records import SURVEY, Acquisition
 from jqa_lab.model.bench import Bench
 from jqa_lab.model.rows import Row, clock_of
 from jqa_lab.model.terms import bench_of
@@ -44,14 +44,12 @@ class Dataset:
         pooled: dict[tuple[object, ...], list[Acquisition]] = {}
         for seen in acquisitions:
             circuit = seen.request.circuit
-            # A driver that reads one level only is found out by asking it for all of them, with no operation.
-            is_probe = circuit.read == levels and (seen.counts[UNWATCHED] or not (circuit.pulses or circuit.repeats))
+            # A driver that reads one level only is found out by asking it for all of them.
+            is_probe = seen.request.purpose == SURVEY or (circuit.read == levels and seen.counts[UNWATCHED])
             if (seen.kept if is_light else seen.total) > 0 and not is_probe:
-                pooled.setdefault((seen.device, seen.request.group, replace(circuit, shots=0)), []).append(seen)
-        rows = [
-            row_of(first.request.circuit, levels * reads_unasked, first.device, (first.shots - first.taken + last) / 2)
-            for first, last in ((pieces[0], pieces[-1].shots) for pieces in pooled.values())
-        ]
+                key = seen.device, seen.request.group, replace(circuit, shots=0), seen.request.ops
+                pooled.setdefault(key, []).append(seen)
+        rows = [_row_of(pieces, levels * reads_unasked) for pieces in pooled.values()]
         counts = np.array([sum(seen.counts for seen in pieces) for pieces in pooled.values()]).reshape(
             -1, dimension + 2
         )
@@ -122,9 +120,15 @@ class Dataset:
         return f"circuits of up to {most} steps {'with one use of M' if uses else 'without M'}"
 
 
-def row_of(circuit: Circuit, read: tuple[int, ...], device: int, clock: float | None) -> Row:
+def row_of(circuit: Circuit, read: tuple[int, ...], device: int) -> Row:
     """`read` is empty unless the driver reports more levels than it was asked for."""
-    return Row(circuit.start, ops_of(circuit), read or circuit.read, device, clock, circuit.read)
+    return Row(circuit.start, ops_of(circuit), read or circuit.read, device, None, circuit.read)
+
+
+def _row_of(pieces: Sequence[Acquisition], read: tuple[int, ...]) -> Row:
+    first, circuit = pieces[0], pieces[0].request.circuit
+    clock = (first.shots - first.taken + pieces[-1].shots) / 2 if first.is_timed else None
+    return Row(circuit.start, first.request.operations, read or circuit.read, first.device, clock, circuit.read)
 
 
 def steps_of(rows: Sequence[Row]) -> Reals:

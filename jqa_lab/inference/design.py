@@ -124,7 +124,7 @@ class Design:
 
     def _batches(self, circuits: Sequence[Circuit]) -> list[Batch]:
         levels, devices = tuple(range(len(self.frame))) * self.reads_unasked, len(self._posterior.data.benches)
-        rows = [row_of(circuit, levels, number % devices, None) for number, circuit in enumerate(circuits)]
+        rows = [row_of(circuit, levels, number % devices) for number, circuit in enumerate(circuits)]
         return list(batches(rows, self._model.terms))
 
     @staticmethod
