@@ -47,8 +47,8 @@ WORDS = {
         "Level {first} relaxes to level {second} with a chance of {size} in a π pulse",
     ),
     "dephasing": (
-        "Dephasing in a π pulse, line {subject}",
-        "Line {subject} loses {size} of its coherence in a π pulse",
+        "Dephasing in a π pulse, levels {upper} and {lower}",
+        "Levels {upper} and {lower} lose {size} of their coherence in a π pulse",
     ),
     "pulse_loss": ("Shots lost for each pulse", "Each pulse loses {size} of the shots"),
     "laser_noise": ("Dephasing by the laser", "The laser's frequency varies by {size} from shot to shot"),
@@ -170,11 +170,14 @@ def _worded(found: Finding, form: int, every: list[Finding], result: Answer) -> 
         forms = LOSS_WITH_LEAKAGE
     labels = result.labels if found.kind in WORDS else None
     first, second, *_ = *re.split(" on | to ", found.subject), ""
+    upper, _, lower = found.subject.partition("-")  # a pair of levels need not have a line
     words = forms[form].format(
         name=found.kind.replace("_", " ").capitalize(),
         subject=_with_line_labelled(found.subject, labels),
         first=level_name(_with_line_labelled(first, labels), labels),
         second=level_name(_with_line_labelled(second, labels), labels),
+        upper=level_name(upper, labels),
+        lower=level_name(lower, labels),
         value=f"{with_error(found.value, found.error)} {found.unit}".strip(),
         size=f"{with_error(abs(found.value), found.error)} {found.unit}".strip(),
         strong="strong" if found.value > 0 else "weak",

@@ -59,14 +59,16 @@ def figures(comparison: Comparison) -> dict[str, str]:
 
 def cautions(comparison: Comparison) -> list[str]:
     lost = comparison.fidelity - comparison.process_fidelity
-    decoheres = (
-        f"M decoheres, so its process fidelity is only "
+    seen = [part for part in comparison.noise if part.kind != "coherent" and part.value > SEEN * part.error]
+    mostly_leaks = sum(part.value for part in seen if part.kind == "leakage") > max(lost, 0) / 2
+    noisy = (
+        f"M {'leaks' if mostly_leaks else 'decoheres'}, so its process fidelity is only "
         f"{with_error(comparison.process_fidelity, comparison.process_fidelity_error)}. "
         f"The fidelity of {with_error(comparison.fidelity, comparison.fidelity_error)} is for M's unitary part alone."
     )
     is_clear = lost > (SEEN if comparison.noise else RELEASED_SEEN) * comparison.process_fidelity_error
-    is_clear |= lost > 0 and any(part.value > SEEN * part.error for part in comparison.noise if part.kind != "coherent")
-    return [decoheres] * is_clear + [FREE_PHASES] * comparison.free_phases
+    is_clear |= lost > 0 and bool(seen)
+    return [noisy] * is_clear + [FREE_PHASES] * comparison.free_phases
 
 
 def budget_table(comparison: Comparison, labels: list[str] | None = None) -> Table | None:

@@ -11,6 +11,8 @@ from jqa_sessions.rounding import with_error
 
 LIMIT_SIGMAS = 2.0
 """An upper limit lies this many errors above the estimate."""
+HINT_SIGMAS = 2.0
+"""Where M is seen to be noisy, a cause that is this many errors above zero is worth a mention."""
 LIFETIME_COLUMNS = {
     "value": "lifetime_uses",
     "error": "lifetime_error_uses",
@@ -84,6 +86,7 @@ def sentences(result: Answer) -> list[str]:
             said = [
                 f"Noise gives one use of M an infidelity of {size}.",
                 f"{'; '.join(clauses) or 'No single cause stands out'}.",
+                _hints(result),
             ]
         else:
             said = [f"The infidelity from noise is {size}, which these shots cannot tell from zero."]
@@ -136,6 +139,15 @@ def lifetime_text(lifetime: dict[str, Any]) -> str:
     if lifetime["value"] is not None:
         return with_error(lifetime["value"], lifetime["error"])
     return "" if (limit := lifetime["lower_limit"]) is None else f"over {float(f'{limit:.2g}'):,g}"
+
+
+def _hints(result: Answer) -> str:
+    hinted = [
+        f"{with_error(100 * part['value'], 100 * part['error'])} % may be {cause(part, result.labels)}"
+        for part in _largest_first(result.noise or ())
+        if HINT_SIGMAS * part["error"] < part["value"] <= SEEN * part["error"]
+    ]
+    return f"{'; '.join(hinted)}. A smaller `infidelity_error` would tell." if hinted else ""
 
 
 def _is_seen(value: float, error: float) -> bool:

@@ -107,6 +107,22 @@ def test_a_cause_is_named_only_if_it_is_seen(kind, subject, error, words):
     assert said(noise=(part(kind, subject, 0.007, error),))[1] == words
 
 
+def test_a_cause_that_is_only_hinted_at_is_said_with_doubt_and_only_of_a_noisy_gate():
+    parts = part("relaxation", "", 0.003, 1e-3), part("dephasing", "", 0.0035, 1.5e-3), part("slow", "", 6e-4, 1e-3)
+    assert said(noise=parts)[1:3] == [
+        "No single cause stands out.",
+        "0.35 ± 0.15 % may be dephasing; 0.30 ± 0.10 % may be relaxation. A smaller `infidelity_error` would tell.",
+    ]
+    assert not any("may be" in sentence for sentence in said(noise=parts, infidelity_error=0.004))
+
+
+@pytest.mark.parametrize(("leak", "words"), [(0.006, "M leaks, so"), (0.001, "M decoheres, so")])
+def test_the_warning_beside_a_fidelity_tells_leakage_from_decoherence(leak, words):
+    parts = part("leakage", "lost", leak, 1e-4), part("dephasing", "", 0.0071 - leak, 1e-4)
+    [warning] = noisy.result(noisy.fit(noise=parts), gate=noisy.GATE).warnings
+    assert warning.startswith(words)
+
+
 def test_it_is_said_whether_tau_includes_the_floor():
     assert said()[2] == "τ is that of M's unitary part. The noise adds 0.0120 ± 0.0020 to it."
     assert said(counts_floor=True)[2] == "τ includes 0.0120 ± 0.0020 from this noise."
@@ -154,7 +170,7 @@ def test_a_fit_with_only_a_decay_keeps_its_words_and_its_threshold():
         ("fixed_length", "", 90, "%", "90.00 ± 0.10 % of a pulse's length does not depend on its angle."),
         ("relaxation", "2 to 1", 1, "%", "Level 2 (f) relaxes to level 1 (e) with a chance of 1.00 ± 0.10 %"),
         ("relaxation", "2 to 1", -1, "%", "No error of the bench"),
-        ("dephasing", "1-0", 1, "%", "Line 1-0 (e to g) loses 1.00 ± 0.10 % of its coherence"),
+        ("dephasing", "1-0", 1, "%", "Levels 1 (e) and 0 (g) lose 1.00 ± 0.10 % of their coherence"),
         ("pulse_loss", "", 1, "%", "Each pulse loses 1.00 ± 0.10 % of the shots."),
     ],
 )
