@@ -147,7 +147,7 @@ def _hints(result: Answer) -> str:
         for part in _largest_first(result.noise or ())
         if HINT_SIGMAS * part["error"] < part["value"] <= SEEN * part["error"]
     ]
-    return f"{'; '.join(hinted)}. A smaller `infidelity_error` would tell." if hinted else ""
+    return f"{'; '.join(hinted)}." if hinted else ""
 
 
 def _is_seen(value: float, error: float) -> bool:

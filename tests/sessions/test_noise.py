@@ -111,7 +111,7 @@ def test_a_cause_that_is_only_hinted_at_is_said_with_doubt_and_only_of_a_noisy_g
     parts = part("relaxation", "", 0.003, 1e-3), part("dephasing", "", 0.0035, 1.5e-3), part("slow", "", 6e-4, 1e-3)
     assert said(noise=parts)[1:3] == [
         "No single cause stands out.",
-        "0.35 ± 0.15 % may be dephasing; 0.30 ± 0.10 % may be relaxation. A smaller `infidelity_error` would tell.",
+        "0.35 ± 0.15 % may be dephasing; 0.30 ± 0.10 % may be relaxation.",
     ]
     assert not any("may be" in sentence for sentence in said(noise=parts, infidelity_error=0.004))
 
