@@ -127,7 +127,7 @@ def test_the_parts_of_a_noisy_gate_sum_to_the_infidelity_of_its_channel(mixing, 
     truth = (1 - leakage) * np.trace(np.kron(FOURIER, FOURIER.conj()).conj().T @ kept).real / 9
     found = compare(noisy_fit(unitary, mixing, leakage), FOURIER)
     assert (found.process_fidelity, sum(part.value for part in found.noise)) == pytest.approx((truth, 1 - truth))
-    assert comparing.cautions(found)[0].startswith("M decoheres")
+    assert comparing.cautions(found)[0].startswith("M decoheres" if mixing else "M leaks")
 
 
 def test_the_errors_of_the_process_fidelity_and_of_its_coherent_part_are_true():

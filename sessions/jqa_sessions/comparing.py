@@ -60,9 +60,9 @@ def figures(comparison: Comparison) -> dict[str, str]:
 def cautions(comparison: Comparison) -> list[str]:
     lost = comparison.fidelity - comparison.process_fidelity
     seen = [part for part in comparison.noise if part.kind != "coherent" and part.value > SEEN * part.error]
-    mostly_leaks = sum(part.value for part in seen if part.kind == "leakage") > max(lost, 0) / 2
+    only_leaks = {part.kind for part in seen} == {"leakage"} and sum(part.value for part in seen) > lost / 2
     noisy = (
-        f"M {'leaks' if mostly_leaks else 'decoheres'}, so its process fidelity is only "
+        f"M {'leaks' if only_leaks else 'decoheres'}, so its process fidelity is only "
         f"{with_error(comparison.process_fidelity, comparison.process_fidelity_error)}. "
         f"The fidelity of {with_error(comparison.fidelity, comparison.fidelity_error)} is for M's unitary part alone."
     )

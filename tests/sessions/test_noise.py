@@ -116,7 +116,7 @@ def test_a_cause_that_is_only_hinted_at_is_said_with_doubt_and_only_of_a_noisy_g
     assert not any("may be" in sentence for sentence in said(noise=parts, infidelity_error=0.004))
 
 
-@pytest.mark.parametrize(("leak", "words"), [(0.006, "M leaks, so"), (0.001, "M decoheres, so")])
+@pytest.mark.parametrize(("leak", "words"), [(0.007, "M leaks, so"), (0.006, "M decoheres, so")])
 def test_the_warning_beside_a_fidelity_tells_leakage_from_decoherence(leak, words):
     parts = part("leakage", "lost", leak, 1e-4), part("dephasing", "", 0.0071 - leak, 1e-4)
     [warning] = noisy.result(noisy.fit(noise=parts), gate=noisy.GATE).warnings
