@@ -14,7 +14,7 @@ REST = "the rest of the total"
 UNHEADED = "the first column"
 """The label that a file without a header counts. pyGSTi called it plus at first, and later 1."""
 
-_TOTAL = re.compile(r"(?:(?P<dataset>.+) )?(?:counts? total|total(?: counts?)?)", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:(?P<dataset>.+?) )??(?:counts? total|total(?: counts?)?)", re.IGNORECASE)
 _OUTCOME = re.compile(r"(?:(?P<dataset>.+) )?(?P<label>\S+) (?:counts?|(?P<frequency>frequency))", re.IGNORECASE)
 _FREQUENCY_ROUNDING = 1e-3
 _COUNT_ROUNDING = 1e-5
@@ -75,6 +75,8 @@ def parse_header(header: str) -> dict[str, Columns]:
                 columns[column.label] = column
     if not outcomes:
         raise InputError("the header names no counts. Write it as in `## Columns = 0 count, 1 count`.")
+    if stray := totals.keys() - outcomes.keys():
+        raise InputError(f"the header has a total for {shortened(min(stray))}, but no counts. Check its spelling.")
     for dataset, columns in outcomes.items():
         if dataset not in totals and any(column.is_frequency for column in columns.values()):
             raise InputError("frequencies do not say how many shots were taken. Add a column `count total`.")
