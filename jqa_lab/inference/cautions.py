@@ -9,6 +9,7 @@ from jqa_core.circuit import LOST
 from jqa_core.records import SEEN
 from jqa_lab.inference.dataset import Dataset
 from jqa_lab.inference.doubts import Doubt
+from jqa_lab.inference.mirror import mirror_of
 from jqa_lab.inference.posterior import Posterior
 from jqa_sessions.bench import LEAST_WIDENING
 
@@ -34,7 +35,7 @@ def cautions(posterior: Posterior) -> Iterator[str]:
     if rivals := [doubt.angle for doubt in posterior.doubts if doubt.kind == "rival"]:
         yield (
             f"Another M, about {max(rivals):.2g} rad away, explains these shots nearly as well. "
-            "The errors allow for it. More circuits with fewer uses of M would tell the two apart."
+            "The errors allow for it. More circuits of other kinds, and shorter ones, would tell the two apart."
         )
     if solution.status != "converged":
         yield f"The fit did not reach a minimum ({solution.status}). The errors include the step that it had left."
@@ -42,26 +43,14 @@ def cautions(posterior: Posterior) -> Iterator[str]:
         yield from term.cautions(solution.known)
 
 
-def undetermined(posterior: Posterior) -> Iterator[str]:
-    """For circuits that the fit did not choose."""
-    known, d, subjects = posterior.solution.known, len(posterior.frame), dict[str, list[str]]()
-    own = posterior.model.terms.unitary.columns
-    # One direction is M's global phase. The prior of each number has a variance of 1.
-    if (count := int(np.sum(np.linalg.eigvalsh(posterior.covariance[own, own]) > 0.5)) - 1) > 0:
-        yield f"These circuits leave {count} of M's {d * d - 1} numbers undetermined. The errors say how far that goes."
-    for term in posterior.model.terms.every:
-        for found in term.quantities():
-            if found.is_always_listed and known.is_undetermined(found.weights):
-                subjects.setdefault(found.kind.replace("_", " "), []).append(found.subject)
-    named = [
-        f"the {kind} of {', '.join(dict.fromkeys(lines))}" if any(lines) else f"the {kind}"
-        for kind, lines in subjects.items()
-    ]
-    if named:
-        yield (
-            f"These circuits leave part of the bench undetermined: {'; '.join(named)}. "
-            "The errors assume that it is off by no more than a tuned bench usually is."
-        )
+def ambiguity(posterior: Posterior) -> str:
+    """A sentence for the verdict, where the circuits leave the sign of the eigenphases open. Otherwise it is empty."""
+    if mirror_of(posterior.data) is None:
+        return ""
+    return (
+        "The pulses on each line have one axis only, so these counts cannot tell M from its mirror image, whose "
+        "eigenphases have the other sign. The one nearer to `expected` is given, if there is such a gate."
+    )
 
 
 def failure(posterior: Posterior) -> str | None:

@@ -1,7 +1,7 @@
 """The rows that a fit sees, with their counts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from jqa_core.arrays import Flags, Reals
-from jqa_core.circuit import LOST, UNWATCHED, Circuit, Pair
+from jqa_core.circuit import LOST, UNWATCHED, Circuit, Pair, Pulse
 from jqa_core.operations import M, Named, Train, leaves, ops_of
 from jqa_core.records import SURVEY, Acquisition
 from jqa_lab.model.bench import Bench
@@ -104,8 +104,12 @@ class Dataset:
         return 1 / (scatter * self.counts_a_shot) if scatter else math.inf
 
     def lines(self) -> set[Pair]:
+        """Those that are played outside of named gates."""
         trains = (op for row in self.rows for op, _ in leaves(row.ops) if isinstance(op, Train))
         return {(min(pair), max(pair)) for pair in {pulse[:2] for train in trains for pulse in train.pulses}}
+
+    def pulses(self) -> Iterator[Pulse]:
+        return (pulse for row in self.rows for op, _ in leaves(row.ops) for pulse in op.pulses)
 
     def named_gates(self) -> list[Named]:
         return sorted({gate for row in self.rows for gate in row.gates} - {M}, key=lambda gate: gate.name)
@@ -114,7 +118,8 @@ class Dataset:
         if (uses := row.gates[M]) > 1:
             most = 2 ** math.ceil(math.log2(uses))
             span = f"{most // 2 + 1} to {most}" if most > 2 else "2"
-            return f"{'echoes' if row.germ else 'circuits'} with {span} uses of M"
+            is_echo = any(isinstance(op, Train) for op in row.germ)
+            return f"{'echoes' if is_echo else 'circuits'} with {span} uses of M"
         short = 4 * self.dimension
         most = short * 2 ** math.ceil(math.log2(max(steps / short, 1)))
         return f"circuits of up to {most} steps {'with one use of M' if uses else 'without M'}"

@@ -134,18 +134,22 @@ class Design:
         return _unit(kets[np.argsort(np.concatenate([batch.numbers for batch in parts]))])
 
     def _slopes(self, circuits: Sequence[Circuit]) -> tuple[Slopes, Integers]:
-        """Parameter by residual, over the noise of one shot, and the circuit of each residual."""
-        parts, owners = [], []
-        for batch in self._batches(circuits):
-            checkpoint()
-            prediction = Prediction(self._model, batch)
-            count = prediction.rates.shape[1] - 1
-            shots = np.full(len(batch.numbers), NOMINAL_SHOTS * max(len(batch.read), 1))
-            columns, own = slopes_of(prediction, whitening(prediction.rates, shots) / math.sqrt(shots[0]))
-            parts.append(np.zeros((len(self._model.values), own.shape[1]), np.float32))
-            parts[-1][columns] = own
-            owners.append(np.tile(batch.numbers, count))
-        return np.concatenate(parts, axis=1), np.concatenate(owners)
+        return foreseen_slopes(self._model, self._batches(circuits))
+
+
+def foreseen_slopes(model: Model, rows: Sequence[Batch]) -> tuple[Slopes, Integers]:
+    """Parameter by residual, over the noise of one shot, and the row of each residual."""
+    parts, owners = [], []
+    for batch in rows:
+        checkpoint()
+        prediction = Prediction(model, batch)
+        count = prediction.rates.shape[1] - 1
+        shots = np.full(len(batch.numbers), NOMINAL_SHOTS * max(len(batch.read), 1))
+        columns, own = slopes_of(prediction, whitening(prediction.rates, shots) / math.sqrt(shots[0]))
+        parts.append(np.zeros((len(model.values), own.shape[1]), np.float32))
+        parts[-1][columns] = own
+        owners.append(np.tile(batch.numbers, count))
+    return np.concatenate(parts, axis=1), np.concatenate(owners)
 
 
 def _cost_of(information: Reals, goal: Reals, fraction: float, most: float) -> float:

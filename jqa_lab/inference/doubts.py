@@ -20,7 +20,7 @@ from jqa_lab.inference.solver import Solution
 from jqa_lab.model.generators import change_of_basis, eigenbasis, off_diagonal_numbers
 from jqa_lab.model.parameters import ABSENT
 
-Kind = Literal["jump", "bench", "device", "family", "rival"]
+Kind = Literal["jump", "bench", "device", "family", "rival", "mirror"]
 
 PROOF = math.log(1000)
 """An account is seen once it makes the shots this much likelier. However often a run looks, a false account gets so

@@ -1,6 +1,7 @@
 """The errors of τ, of the eigenphases and of the eigenvectors, from the covariance of M's numbers."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -17,14 +18,18 @@ NOISE_GAP = 6.0
 
 
 class Errors:
-    """`covariance` is that of the d² numbers of H in M = M_fit exp(iH), in the eigenbasis of M_fit."""
+    """`covariance` is that of the d² numbers of H in M = M_fit exp(iH), in the eigenbasis of M_fit.
 
-    def __init__(self, phases: Reals, covariance: Reals) -> None:
-        self.phases, d = phases, len(phases)
+    `powers` gives, for each number of uses of M in a row, the share of the eigenphases that rests on such circuits.
+    `rivals` is the part of the covariance that stands for other minima, whose own eigenphases are in it already.
+    """
+
+    def __init__(self, phases: Reals, covariance: Reals, powers: Mapping[int, float], rivals: Reals) -> None:
+        self.phases, self._powers, d = phases, powers, len(phases)
         self._covariance, self._is_off = covariance[: d * d, : d * d], off_diagonal_numbers(d)
-        variances = self._covariance.diagonal().reshape(d, d)
-        self.entries: Reals = np.where(np.eye(d), 0.0, variances + variances.T) / 2
+        self.entries = _entries(self._covariance, d)
         """The expected |M_pq|² off the diagonal."""
+        self._noise = np.maximum(self.entries - _entries(rivals, d), 0)
         self._gaps = wrap(phases[:, None] - phases)
         self.chords: Reals = 2 * np.abs(np.sin(self._gaps / 2))
         """The distances between the eigenvalues."""
@@ -46,9 +51,13 @@ class Errors:
 
     @cached_property
     def phase_covariance(self) -> Reals:
-        """Noise off the diagonal pushes close eigenvalues apart. Where they are equal, that is their whole spread."""
+        """Noise off the diagonal pushes close eigenvalues apart. Where they are equal, that is their whole spread.
+
+        One use of M shows its diagonal, which lacks that push. A high power shows the eigenphases themselves.
+        """
         gaps = self.chords
-        pushes = (gaps - np.sqrt(np.maximum(gaps**2 - 8 * self.entries, 0))) / 2 * np.cos(self._gaps / 2)
+        pushes = (gaps - np.sqrt(np.maximum(gaps**2 - 8 * self._noise, 0))) / 2 * np.cos(self._gaps / 2)
+        pushes *= sum(share / np.maximum(uses * gaps / 2, 1) for uses, share in self._powers.items())
         push = np.sum(np.sign(self._gaps) * pushes, axis=1) / 2
         return np.asarray(self._covariance[np.ix_(~self._is_off, ~self._is_off)] + np.outer(push, push))
 
@@ -58,7 +67,7 @@ class Errors:
 
     @cached_property
     def clusters(self) -> Integers:
-        noise = np.diag(self.entries.max(axis=1, where=self.chords**2 < 30 * self.entries, initial=0.0))
+        noise = np.diag(self._noise.max(axis=1, where=self.chords**2 < 30 * self._noise, initial=0.0))
         return errors_and_clusters(self.phases, self.phase_covariance + noise)[1]
 
     @cached_property
@@ -71,6 +80,11 @@ class Errors:
     def vector_errors(self) -> Reals:
         mixed = self.mixing.sum(axis=1)
         return np.asarray(np.sqrt(mixed / (1 + mixed)))
+
+
+def _entries(covariance: Reals, d: int) -> Reals:
+    variances = covariance.diagonal().reshape(d, d)
+    return np.asarray(np.where(np.eye(d), 0.0, variances + variances.T) / 2)
 
 
 def errors_and_clusters(phases: Reals, covariance: Reals) -> tuple[Reals, Integers]:

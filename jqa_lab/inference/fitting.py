@@ -13,6 +13,7 @@ from jqa_lab.inference import rivals
 from jqa_lab.inference.dataset import Dataset
 from jqa_lab.inference.doubts import PROOF, Doubt, doubts_of
 from jqa_lab.inference.likelihood import Likelihood
+from jqa_lab.inference.mirror import mirror_of
 from jqa_lab.inference.misfit import Misfit
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.prior import Guess, Prior
@@ -49,6 +50,8 @@ class Fitter:
         """The shots at which the session was taken up again."""
         self.prefers_full = False
         """Whether to use the full model, where the qudit is small enough."""
+        self.expected: Complexes | None = None
+        """It is tried as a start, and chooses between M and its mirror image. The fit does not lean toward it."""
         self._last: Posterior | None = None
         self._recorded: Fit | None = None
         self._since, self._jumps = 0, list[Doubt]()
@@ -89,16 +92,23 @@ class Fitter:
         terms, last = Terms(self._scope(data)), self._last
         likelihood = Likelihood(data, terms)
         prior = Prior(terms, self._guess, last.solution.prior.variances if last else {})
-        start = self._start(data, terms)
+        start, *others = self._starts(data, terms)
         if last or self._recorded:
             found = [solve(likelihood, prior, last.solution.misfit if last else Misfit(data.dimension), start)]
         else:
-            found = [rivals.climb(likelihood, prior, start)]
+            found = rivals.climb(likelihood, prior, [start, *others])
         # Rows that are predicted on the wrong fringe look like a flaw of the bench, or like noise that blurs them.
         is_blurred = Posterior(found[0]).budget.is_seen and not (last and last.budget.is_seen)
         if afresh or is_blurred or self._is_worse(found[0]):
-            found.append(rivals.afresh(likelihood, Prior(terms, self._guess, {}), start))
-        return rivals.best_of([*found, *rivals.neighbours(rivals.best_of(found)[0])])
+            found += rivals.afresh(likelihood, Prior(terms, self._guess, {}), start)
+        best, doubts = rivals.best_of([*found, *rivals.neighbours(rivals.best_of(found)[0])])
+        if (mirror := mirror_of(data)) is None:
+            return best, doubts
+        if (gate := self.expected) is None:
+            return best, [*doubts, rivals.mirror_doubt(best, mirror)]
+        if abs(np.vdot(gate, image := mirror(best.model.unitary))) > abs(np.vdot(gate, best.model.unitary)):
+            return rivals.climb(likelihood, prior, [Model.of(terms, image)])[0], doubts
+        return best, doubts
 
     def _is_worse(self, solution: Solution) -> bool:
         if solution.passes and solution.status == "converged":
@@ -108,17 +118,18 @@ class Fitter:
         data = solution.residuals.data
         return bool(self._last.solution.misfit.worth(data).sum() > WORSE * solution.misfit.worth(data).sum())
 
-    def _start(self, data: Dataset, terms: Terms) -> Model:
+    def _starts(self, data: Dataset, terms: Terms) -> list[Model]:
         if self._last is not None:
-            return self._last.model.under(terms)
+            return [self._last.model.under(terms)]
         if (fit := self._recorded) is not None:
-            return Model.of(terms, fit.unitary, dict(zip(fit.names, fit.values.tolist(), strict=True)))
+            return [Model.of(terms, fit.unitary, dict(zip(fit.names, fit.values.tolist(), strict=True)))]
         amplitudes, rng = Amplitudes(data), np.random.default_rng(len(data))
         if (guess := self._guess) is None:
-            return Model.of(terms, amplitudes.search(rng, [np.eye(data.dimension, dtype=complex)]))
+            tried = [*([] if self.expected is None else [self.expected]), np.eye(data.dimension, dtype=complex)]
+            return [Model.of(terms, unitary) for unitary in amplitudes.several(rng, tried)]
         lasting = {name for b in terms.parameters.blocks if b.is_lasting for name in terms.parameters.names[b.columns]}
         known = {name: value for name, value in zip(guess.names, guess.values.tolist(), strict=True) if name in lasting}
-        return Model.of(terms, amplitudes.search_phases(rng, guess.frame, guess.phases), known)
+        return [Model.of(terms, amplitudes.search_phases(rng, guess.frame, guess.phases), known)]
 
     def _scope(self, data: Dataset) -> Scope:
         reads = {way_of_reading(row.read) for row in data.rows} | (set() if data.reads_unasked else self._reads)
@@ -164,9 +175,9 @@ class Fitter:
     def _gross_jump(self, acquisitions: Sequence[Acquisition], joint: Posterior) -> Doubt | None:
         """A jump so large that slopes cannot show it. It is sought where the last fit stops describing the rows."""
         solution, data = joint.solution, joint.data
-        if not self._is_worse(solution) or not (self._last or self._recorded):
+        if not (data.is_timed and self._is_worse(solution) and (self._last or self._recorded)):
             return None
-        order, chi = np.argsort(data.clock), solution.evaluation.likelihood.at(self._start(data, joint.model.terms))
+        order, chi = np.argsort(data.clock), solution.evaluation.likelihood.at(self._starts(data, joint.model.terms)[0])
         excess = np.log1p(chi.chi_squares.values)[order]
         sums, counts = (excess - excess.mean()).cumsum()[:-1], np.arange(1, len(order))
         last = int(np.argmin(sums / np.sqrt(counts * counts[::-1])))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -80,7 +80,11 @@ class Posterior:
 
     def errors_of(self, covariance: Reals) -> Errors:
         own = slice(self.frame.size)
-        return Errors(self.phases, turned(covariance[own, own], self.to_the_frame))
+        rivals = sum(
+            (one.covariance for one in self.doubts if one.kind in ("rival", "mirror")), 0 * covariance[own, own]
+        )
+        turn = partial(turned, turn=self.to_the_frame)
+        return Errors(self.phases, turn(covariance[own, own]), self._powers, turn(rivals))
 
     @property
     def widening(self) -> float:
@@ -115,6 +119,14 @@ class Posterior:
     def as_guess(self) -> Guess | None:
         names, covariance = tuple(self.model.terms.parameters.names), turned(self.covariance, self.to_the_frame)
         return None if self.is_rough else Guess(self.frame, self.phases, names, self.model.values, covariance)
+
+    @cached_property
+    def _powers(self) -> dict[int, float]:
+        linear, d = self.solution.linearization, len(self.frame)
+        slopes = self.to_the_frame[:: d + 1] @ linear.slopes[: d * d]
+        powers, which = np.unique([row.power for row in self.data.rows], return_inverse=True)
+        shares = np.bincount(which[linear.owners], np.sum(slopes**2, axis=0), len(powers)) + 1e-300
+        return dict(zip(powers.tolist(), (shares / shares.sum()).tolist(), strict=True))
 
     @cached_property
     def _hidden(self) -> Reals:

@@ -1,46 +1,56 @@
 """Other minima. Circuits that repeat M have many, and a bench that is far off can hide the true one from a descent."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
 
+from jqa_core.arrays import Complexes, Reals
 from jqa_lab.inference.doubts import PROOF, Doubt
 from jqa_lab.inference.likelihood import Likelihood
+from jqa_lab.inference.mirror import Mirror, mirror_of
 from jqa_lab.inference.misfit import Misfit
 from jqa_lab.inference.prior import Prior, inverse_of
 from jqa_lab.inference.solver import Solution, solve
 from jqa_lab.inference.start import Amplitudes
-from jqa_lab.model.generators import distance, eigenbasis, numbers_of
+from jqa_lab.model.generators import change_of_basis, distance, eigenbasis, numbers_of, off_diagonal_numbers
 from jqa_lab.model.model import Model
 
 ROUGH = 0.01
 """The misfit that a descent from far off begins with. It keeps rows with many shots from ruling the rest."""
 FIRST_DEPTH = 8
 """Rows of up to so many steps a level are too short to have a false minimum. A use of M counts as d steps."""
+CLIMBED = 8000
+"""Several starts climb side by side as long as their rows, times d², are fewer than this in all."""
+FAR_BEHIND = 4 * PROOF
+"""A start whose evidence is this much lower is dropped. The shorter rows alone may rank two minima wrongly."""
+NEAR = 0.1
+"""Two minima are one if they agree within their errors, and also within this angle. An error may be far larger."""
 MOST_RIVALS = 2
 """Of the neighbouring fringes that the shorter circuits allow, so many are followed to their minima."""
 
 
-def climb(likelihood: Likelihood, prior: Prior, model: Model) -> Solution:
-    """From far off: fit the short rows alone, and then let ever longer ones in."""
+def climb(likelihood: Likelihood, prior: Prior, starts: Sequence[Model]) -> list[Solution]:
+    """From far off: fit the short rows alone, and then let ever longer ones in. Starts that fall behind are dropped."""
     data, d = likelihood.data, likelihood.data.dimension
-    depths, misfit, done = data.steps + d * data.uses, Misfit(d, (ROUGH, 0.0, 0.0)), 0
-    limit = max(FIRST_DEPTH * d, depths.min())
-    while limit < depths.max():
-        if (members := depths <= limit).sum() > done:
-            shorter = solve(Likelihood(data.only(members), model.terms), prior, misfit, model)
-            model, prior, misfit, done = shorter.model, shorter.prior, shorter.misfit, members.sum()
+    depths, done = data.steps + d * data.uses, 0
+    limit = max(FIRST_DEPTH * d / min(len(starts), 2), depths[data.uses > 0].min(initial=depths.max()))
+    climbers = [(prior, Misfit(d, (ROUGH, 0.0, 0.0)), start) for start in starts]
+    while done < len(data):
+        if (count := (members := depths <= limit).sum()) > done:
+            rung = likelihood if members.all() else Likelihood(data.only(members), starts[0].terms)
+            found = _leaders([solve(rung, *one) for one in climbers[: max(CLIMBED // (count * d * d), 2)]])
+            climbers, done = [(one.prior, one.misfit, one.model) for one in found], count
         limit *= 2
-    return solve(likelihood, prior, misfit, model)
+    return found
 
 
-def afresh(likelihood: Likelihood, prior: Prior, model: Model) -> Solution:
+def afresh(likelihood: Likelihood, prior: Prior, model: Model) -> list[Solution]:
     """From the best of all unitaries, on a bench that has no error but the gross ones that its rows without M show."""
-    data, rng = likelihood.data, np.random.default_rng(len(likelihood.data))
-    start = Model.of(model.terms, Amplitudes(data).search(rng, [model.unitary]))
+    data, rng = likelihood.data, np.random.default_rng(len(likelihood.data) + 1)
+    start, *others = (Model.of(model.terms, one) for one in Amplitudes(data).several(rng, [model.unitary]))
     if (members := (data.uses == 0) & (data.steps <= FIRST_DEPTH * data.dimension)).any():
         bare = Likelihood(data.only(members), model.terms)
         worth = Misfit(data.dimension, (10 * ROUGH, 0.0, 0.0)).worth(bare.data)
@@ -54,7 +64,7 @@ def afresh(likelihood: Likelihood, prior: Prior, model: Model) -> Solution:
                 break
             best = int(np.argmin(costs)) - 1
             start, faults = trials[best], [fault for fault in faults if fault[0] != faults[best][0]]
-    return climb(likelihood, prior, start)
+    return climb(likelihood, prior, [start, *(replace(other, values=start.values) for other in others)])
 
 
 def neighbours(solution: Solution) -> Iterator[Solution]:
@@ -81,12 +91,50 @@ def neighbours(solution: Solution) -> Iterator[Solution]:
 
 def best_of(solutions: list[Solution]) -> tuple[Solution, list[Doubt]]:
     """The likeliest, and a doubt for each other minimum that is not the same one."""
-    best, *others = sorted(solutions, key=lambda solution: -np.nan_to_num(solution.log_evidence, nan=-math.inf))
-    levels, doubts = np.eye(len(best.model.unitary), dtype=complex), []
+    best, *others = _leaders(solutions)
+    own, doubts = slice(best.model.unitary.size), []
     for other in others:
-        apart = distance(best.model.unitary, other.model.unitary, levels, levels)[0]
-        strength, own = other.log_evidence - best.log_evidence, slice(levels.size)
-        if strength > -PROOF and apart @ inverse_of(best.covariance[own, own]) @ apart > levels.size + 2 * PROOF:
-            covariance = float(expit(strength)) * np.outer(apart, apart)
-            doubts.append(Doubt("rival", "", strength, covariance, math.sqrt(apart @ apart / len(levels))))
+        apart, strength = _apart(best, other), other.log_evidence - best.log_evidence
+        if strength > -PROOF and apart @ inverse_of(best.covariance[own, own]) @ apart > own.stop + 2 * PROOF:
+            angle = math.sqrt(apart @ apart / len(best.model.unitary))
+            doubts.append(
+                Doubt("rival", "", strength, float(expit(strength)) * _spread(best, other.model.unitary), angle)
+            )
     return best, doubts
+
+
+def mirror_doubt(solution: Solution, mirror: Mirror) -> Doubt:
+    """The image's eigenphases are only said to be open. If it has other eigenvectors too, that is in the errors."""
+    return Doubt("mirror", "", 0.0, _spread(solution, mirror(solution.model.unitary)) / 2, 0.0)
+
+
+def _leaders(solutions: list[Solution]) -> list[Solution]:
+    """The likeliest first, without those that are far behind it or the same as a likelier one."""
+    best, *others = sorted(solutions, key=lambda solution: -np.nan_to_num(solution.log_evidence, nan=-math.inf))
+    leaders, own = [best], slice(best.model.unitary.size)
+    for other in (other for other in others if other.log_evidence > best.log_evidence - FAR_BEHIND):
+        aparts = ((_apart(leader, other), leader.covariance[own, own]) for leader in leaders)
+        if all(apart @ apart > NEAR**2 or apart @ inverse_of(spread) @ apart > own.stop for apart, spread in aparts):
+            leaders.append(other)
+    return leaders
+
+
+def _apart(solution: Solution, other: Solution) -> Reals:
+    """The numbers that take one's M to the other's, or to its mirror image if the counts allow that as well."""
+    mirror, levels = mirror_of(solution.residuals.data), np.eye(len(solution.model.unitary), dtype=complex)
+    images = [other.model.unitary, *([mirror(other.model.unitary)] if mirror else [])]
+    return min((distance(solution.model.unitary, one, levels, levels)[0] for one in images), key=lambda n: n @ n)
+
+
+def _spread(solution: Solution, other: Complexes) -> Reals:
+    """The covariance whose τ is that of the other M in this one's frame, and whose eigenphases span both spectra."""
+    frame, phases = eigenbasis(solution.model.unitary, solution.model.terms.scope.frame)
+    d, squares, turn = len(frame), np.abs(frame.conj().T @ other @ frame) ** 2, change_of_basis(frame)
+    covariance = np.diag((squares + squares.T).ravel() / 2 * off_diagonal_numbers(d))
+    signs = (1, -1) if mirror_of(solution.residuals.data) else (1,)
+    spectra = [np.sort(sign * np.angle(np.linalg.eigvals(other))) for sign in signs]
+    ratios = np.exp(1j * (np.array([np.roll(each, n) for each in spectra for n in range(d)]) - np.sort(phases)))
+    nearest = ratios[np.abs(ratios.sum(axis=1)).argmax()]
+    shifts = np.angle(nearest / nearest.sum())[phases.argsort().argsort()]
+    covariance[:: d + 1, :: d + 1] = np.outer(shifts, shifts)
+    return np.asarray(turn.T @ covariance @ turn)

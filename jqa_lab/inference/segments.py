@@ -29,6 +29,7 @@ class Segment:
     fit: Fit | None = None
     """The latest that was recorded."""
     gaps: Gaps | None = None
+    expected: Complexes | None = None
 
     @property
     def hardware(self) -> Hardware:
@@ -45,7 +46,8 @@ def segments_of(records: Iterable[Record]) -> list[Segment]:
     for record in records:
         match record:
             case Start():
-                segments.append(Segment(record.frame))
+                is_told = np.isfinite(record.expected).all()
+                segments.append(Segment(record.frame, expected=record.expected if is_told else None))
             case Acquisition():
                 segments[-1].acquisitions.append(record)
             case Prior():
@@ -67,6 +69,7 @@ def fitter_of(
 ) -> Fitter:
     """One that takes up where these segments have left off."""
     fitter = Fitter(hardware, segments[-1].frame, guess_of(segments[0].prior), lines, reads)
+    fitter.expected = segments[-1].expected
     fitter.resumes = [segment.acquisitions[-1].shots for segment in segments if segment.acquisitions]
     if recorded := [segment.fit for segment in segments if segment.fit is not None]:
         fitter.begin_at(recorded[-1])

@@ -17,6 +17,9 @@ from jqa_lab.model.term import Known
 MOST_ROUNDS = 20
 """A round takes the slopes once, and a few steps with them."""
 MOST_STEPS, MOST_SHORTENINGS = 3, 6
+DAMPING = 10.0
+"""A step that fails is tried again shorter, and with the prior this much stiffer. Where the rates depend on a
+parameter's square, its slope vanishes, and only that keeps the step from leaping along it."""
 TOLERANCE = 0.3
 """A step that would lower χ² by less than this is not taken. It is smaller than any error bar by half."""
 NEW_WEIGHT = 0.25
@@ -102,18 +105,20 @@ def _descend(
         step = covariance @ score
         if (promised := float(step @ score)) < max(TOLERANCE, (first - cost) / 20) or not steps_left:
             break
-        share = 1.0
-        for _ in range(MOST_SHORTENINGS if cost == first else 1):
+        for tries in range(MOST_SHORTENINGS if cost == first else 1):
+            if tries:
+                precision = DAMPING**tries * prior.pull_and_precision(evaluation.model)[1]
+                covariance = inverse_of(linear.information + precision)
+                promised = float((step := covariance @ score) @ score)
             with np.errstate(all="ignore"):  # a wild step may overflow, and is then refused
-                trial = evaluation.likelihood.at(evaluation.model.moved(share * step))
+                trial = evaluation.likelihood.at(evaluation.model.moved(step / 3 ** max(tries - 1, 0)))
                 lower = _cost(trial, worth, prior)
             if lower < cost:
                 break
-            share /= 3
         else:
             break
         evaluation, cost = trial, lower
-        if share < 1:
+        if tries > 1:
             break
     return evaluation, first - cost, step, promised
 

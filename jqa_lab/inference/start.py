@@ -19,6 +19,8 @@ AGREEMENT = 0.9
 MOMENTUM = 0.8
 ROWS_A_PARAMETER = 40
 """More outcomes than this add time and nothing else."""
+DECISIVE = 5
+"""So many outcomes for each of M's numbers single out one unitary."""
 LONGEST = 16
 """A row with more steps than this beyond those of a whole basis is spoilt too much by the bench."""
 
@@ -55,6 +57,14 @@ class Amplitudes:
             if np.sum(np.abs(np.einsum("ij,sij->s", best.conj(), found) / self._d) ** 2 > AGREEMENT) > 1:
                 break
         return np.asarray(best)
+
+    def several(self, rng: np.random.Generator, tried: list[Complexes]) -> list[Complexes]:
+        """The best unitary. Where these circuits are too few to single one out, others that they allow follow it."""
+        best = self.search(rng, tried)
+        if self.count >= DECISIVE * self._d**2:
+            return [best]
+        starts = np.array([*tried, *(haar(self._d, rng) for _ in range(2 * STARTS))])
+        return [best, *(self._descend(starts, diagonal_in=None) if self.count else starts)]
 
     def search_phases(self, rng: np.random.Generator, frame: Complexes, phases: Reals) -> Complexes:
         """The best unitary with these eigenvectors."""

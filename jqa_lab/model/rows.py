@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from jqa_core.arrays import Reals
-from jqa_core.operations import Named, Op, Repeat, Train, leaves
+from jqa_core.operations import M, Named, Op, Repeat, Train, leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,11 @@ class Row:
     @cached_property
     def pulses(self) -> int:
         return sum(len(op.pulses) * times for op, times in leaves(self.ops) if isinstance(op, Train))
+
+    @cached_property
+    def power(self) -> int:
+        """The most uses of M with nothing between them."""
+        return max((op.count for op in self.ops if isinstance(op, Repeat) and op.ops == (M,)), default=1)
 
     @cached_property
     def germ(self) -> tuple[Op, ...]:

@@ -10,11 +10,12 @@ from jqa_core.errors import InputError
 from jqa_core.records import Fit, Notice, Stop
 from jqa_lab.algorithm.goal import Goal
 from jqa_lab.algorithm.tuning import Tuning
-from jqa_lab.inference.cautions import cautions, undetermined
+from jqa_lab.inference.cautions import cautions
 from jqa_lab.inference.comparison import compare
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.segments import posterior_of, segments_of
 from jqa_lab.inference.summary import summarize
+from jqa_lab.inference.undetermined import undetermined
 from jqa_sessions.origin import Origin
 from jqa_sessions.result import Result, result_of
 from jqa_sessions.session import Session

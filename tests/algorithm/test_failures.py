@@ -10,9 +10,10 @@ from jqa_core.records import Acquisition, Request, Start
 from jqa_core.unitaries import wrap
 from jqa_drivers.mock import MockQudit
 from jqa_lab import diagonalize, open_session
-from jqa_lab.inference.cautions import cautions, undetermined
+from jqa_lab.inference.cautions import cautions
 from jqa_lab.inference.fitting import Fitter
 from jqa_lab.inference.segments import opening_records, segments_of
+from jqa_lab.inference.undetermined import undetermined
 from jqa_lab.model.hardware import Hardware
 from jqa_lab.running.verifying import verify
 

@@ -8,7 +8,7 @@ from jqa_core.circuit import Circuit, Pulse, unitary_of
 from jqa_core.operations import M, Named, Repeat, Train, ops_of
 from jqa_core.unitaries import haar
 from jqa_drivers.mock import MockQudit
-from jqa_lab.model import prediction, terms
+from jqa_lab.model import prediction, pulses, terms
 from jqa_lab.model.batch import batches
 from jqa_lab.model.bench import Scope
 from jqa_lab.model.hardware import Hardware, Lines
@@ -72,6 +72,7 @@ def test_the_derivatives_are_tested_for_every_term():
 @pytest.mark.parametrize("name", SCOPES)
 def test_the_slopes_are_those_of_the_rates(name, read, monkeypatch):
     monkeypatch.setattr(prediction, "FAINT", 0.0)
+    monkeypatch.setattr(pulses, "FAINT_STRAY", 0.0)
     rng = np.random.default_rng(1)
     model = flawed(name, rng)
     if name == "a mesh":
@@ -120,7 +121,7 @@ def test_rates_are_those_of_the_mock(is_full):
 
 def test_a_pulse_is_the_exponential_of_its_hamiltonian():
     rng = np.random.default_rng(3)
-    pulses, model = train(rng, 6), model_of(rng)
+    played, model = train(rng, 6), model_of(rng)
     values = {"crosstalk[1-0 on 2-1]@0": 0.02, "detuning[1]@0": 0.05, "fixed_length@0": 1.0, "edge[2-1]@0": 0.03}
     values |= {"square_shift[1-0,2]@0": 0.04, "constant_shift[2-1,0]@0": -0.05}
 
@@ -128,15 +129,15 @@ def test_a_pulse_is_the_exponential_of_its_hamiltonian():
         return (rotation(3, pair, axis, np.pi / 2) - rotation(3, pair, axis, -np.pi / 2)) / 2j
 
     ket = np.eye(3)[1]
-    for p, q, axis, angle in pulses:
+    for p, q, axis, angle in played:
         axis, is_low = axis * np.sign(q - p), 0 in (p, q)
         drive = angle * generator((0, 1), axis) + 0.02 * angle * generator((1, 2), axis)
         drive = drive if is_low else (angle - 0.03 * np.sign(angle)) * generator((1, 2), axis)
         phases = [0, 0.05, 0.04 * (2 * angle / np.pi) ** 2] if is_low else [-0.05, 0.05, 0]
         ket = expm(1j * (drive - np.diag(phases))) @ ket
-    found = rates_of(Model.of(model.terms, model.unitary, values), [Row(1, (Train(pulses),), LEVELS)])
+    found = rates_of(Model.of(model.terms, model.unitary, values), [Row(1, (Train(played),), LEVELS)])
     np.testing.assert_allclose(found[0], np.abs(ket) ** 2, atol=2e-3)
-    assert np.abs(np.abs(unitary_of(pulses, 3)[:, 1]) ** 2 - found[0]).max() > 0.02
+    assert np.abs(np.abs(unitary_of(played, 3)[:, 1]) ** 2 - found[0]).max() > 0.02
 
 
 def test_a_perfect_chip_follows_the_pulses():

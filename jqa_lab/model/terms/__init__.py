@@ -41,6 +41,8 @@ class PulsedBench(Bench):
     """A device that plays its pulses one after the other."""
 
     def terms(self, parameters: Parameters, scope: Scope, device: int) -> list[Term]:
+        if not scope.lines:
+            return [Readout(parameters, scope, device)]
         kinds = [Strength, Shifts, Crosstalk, FixedLength, PulseError]
         kinds += [Relaxation] * scope.is_full + [Wander] * (scope.span is not None)
         terms: list[Term] = [kind(parameters, scope, device) for kind in kinds]

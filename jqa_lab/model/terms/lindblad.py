@@ -96,6 +96,15 @@ class Lindblad(Term):
         return bool(math.sqrt(square) < UNEVENNESS / 4 * self._d * known.values[own.start])
 
 
+@cache
+def uneven_jumps(d: int) -> Complexes:
+    """The flattened L of each of χ's numbers, less what depolarizes."""
+    count = d * d - 1
+    chis = hermitian(np.eye(count**2))
+    chis -= np.einsum("paa,bc->pbc", chis, np.eye(count)) / count
+    return np.asarray(chis.reshape(len(chis), -1) @ _dissipators(d)[1])
+
+
 def _of_the_mixed_state(dissipators: Complexes, d: int) -> Complexes:
     """L(1), for each entry of χ."""
     return np.asarray(dissipators.reshape(d * d - 1, d * d - 1, d * d, d * d) @ np.eye(d).ravel())
