@@ -34,9 +34,9 @@ class Label:
 
 class Context:
     def __init__(self, traits: Traits, settings: Tuning, state: RunState) -> None:
-        self.traits, self.settings, self.state = traits, settings, state
+        self.traits, self.settings, self.state = traits, settings.on(traits), state
         self.dimension = traits.dimension
-        self.effort = effort_for(traits, settings, state)
+        self.effort = effort_for(traits, self.settings, state)
         self.compiler = Compiler(traits.dimension, traits.lines)
         self.level = self.compiler.hub
         """Every overlap is read on this one level, so that its efficiency is common to all of them."""

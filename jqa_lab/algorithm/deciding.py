@@ -9,7 +9,7 @@ from jqa_core.records import Request, Stop
 from jqa_lab.algorithm import stages
 from jqa_lab.algorithm.block_effort import FullBlockEffort
 from jqa_lab.algorithm.context import Context
-from jqa_lab.algorithm.forecast import forecast
+from jqa_lab.algorithm.forecast import forecast, job_shots
 from jqa_lab.algorithm.goal import Goal, usual_phase_error
 from jqa_lab.algorithm.tuning import MAX_SHOTS
 from jqa_lab.inference.cautions import failure
@@ -76,6 +76,7 @@ class Decider:
         self._state, self._settings, self._traits = context.state, context.settings, context.traits
         self._first_shot, self._since = self._state.shots, 0
         self.uses_sweeps = self._settings.pivoting != "amplified"
+        self.job_shots = job_shots(self._traits, self._settings)
         fit = self._state.fit
         self._had_converged = fit is not None and fit.tau_bound < self._settings.target_tau
         """A frame that had met the target needs proof that it still does, and no sweep."""
@@ -130,7 +131,7 @@ class Decider:
             return Decision(posterior, goal, goal.verdict(""))
         if obstacle := self._obstacle(goal):
             return Decision(posterior, goal, goal.verdict(obstacle))
-        most = STAGE_GROWTH * self._fitted
+        most = max(STAGE_GROWTH * self._fitted, self.job_shots)
         if self._needs_a_sweep(goal, posterior):
             if not swept:
                 return Decision(posterior, goal)
@@ -139,8 +140,8 @@ class Decider:
         if self._refining_until is not None:
             most = min(most, max(self._refining_until - self._state.shots, LEAST_REFINING_STAGE * self.taken))
         gain = min(max(goal.shortfall / MARGIN, LEAST_GAIN), STAGE_GAIN)
-        if stage := stages.designed(context, posterior, goal.weights(), 1 / gain, most):
-            return Decision(posterior, goal, None, stage, may_be_last=gain < STAGE_GAIN)
+        if stage := stages.designed(context, posterior, goal.weights(), 1 / gain, (self.job_shots, most)):
+            return Decision(posterior, goal, None, stage, may_be_last=gain < STAGE_GAIN or self.job_shots > 0)
         return Decision(posterior, goal, goal.verdict(self._out_of_budget(goal)))
 
     def shots_to_go(self, goal: Goal) -> float:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import TypeVar
 
@@ -16,6 +17,7 @@ from jqa_lab.algorithm.deciding import COUNT_SHARE, STAGE_GAIN, Decider, Decisio
 from jqa_lab.algorithm.goal import Goal
 from jqa_lab.algorithm.jacobi import STRATEGIES
 from jqa_lab.algorithm.pivoting import eta_for
+from jqa_lab.algorithm.rehearsal import rehearsed
 from jqa_lab.algorithm.tau import count_tau
 from jqa_lab.inference.cautions import cautions, failure
 from jqa_lab.inference.fitting import Fitter
@@ -59,14 +61,16 @@ class _Run:
         context, state, hardware = self._context, self._state, Hardware.of(self._context.traits)
         for record in opening_records(hardware, self._guess):  # noqa: UP028 (a list cannot take the replies)
             yield record
-        yield from context.survey()
+        if not context.traits.answers_later:
+            yield from context.survey()
         lines = frozenset((min(line), max(line)) for line in context.compiler.lines)
         reads = frozenset({context.level, None} if context.effort.reads_all else {context.level})
         self._fitter = Fitter(hardware, state.frame, self._guess, lines, reads)
         if self._past:
             self._fitter = fitter_of(self._past, hardware, lines, reads)
         self._fitter.prefers_full |= self._settings.infidelity_error is not None
-        if (decision := (yield from self._open())) is None:
+        opening = self._first_round if context.traits.answers_later else self._open
+        if (decision := (yield from opening())) is None:
             budget = f"The budget of {self._settings.max_shots:,} shots leaves too few for a fit."
             return Stop("budget", f"{budget} Resume with a larger max_shots.")
         while True:
@@ -92,7 +96,7 @@ class _Run:
         if state.sweep is None and state.measured is None:
             yield from self._count()
         yield from self._kept(measure(stages.opening(context, WARM_OPENING if self._is_warm else 1.0)))
-        if not any(seen.kept and seen.request.circuit.repeats for seen in self._seen[earlier:]):
+        if not _uses_m(self._seen[earlier:]):
             if self._decider.taken > SURELY_LOST:
                 raise DeviceError("Every shot is lost. Check the detection.")
             return None
@@ -104,11 +108,25 @@ class _Run:
         posterior = yield from in_background(lambda: self._fitter.fit(self._seen))
         return (yield from self._reopen(posterior))
 
+    def _first_round(self) -> Plan[Decision | None]:
+        """Each round is dear. So a resume goes on from the answers that it has, and a guess is trusted to plan them."""
+        context, guess = self._context, self._guess
+        if not _uses_m(self._seen):
+            if guess is None:
+                requests = stages.opening(context, 1.0, self._decider.job_shots / 2)
+            else:
+                requests = yield from in_background(lambda: rehearsed(context, copy(self._fitter), guess.unitary))
+            yield from self._kept(measure(requests))
+        if not _uses_m(self._seen):
+            return None
+        return (yield from self._reopen((yield from in_background(lambda: self._fitter.fit(self._seen)))))
+
     def _reopen(self, posterior: Posterior) -> Plan[Decision]:
         """At the start, and after a jump, a fit that is lost needs circuits that assume nothing."""
+        job_shots = self._decider.job_shots
         for _ in range(MOST_REOPENINGS):
-            is_lost = posterior.is_rough or not posterior.solution.checks[0].passed
-            if not is_lost or failure(posterior) or not (more := stages.opening(self._context, 1.0)):
+            is_lost = posterior.is_rough or not (posterior.solution.checks[0].passed or job_shots)
+            if not is_lost or failure(posterior) or not (more := stages.opening(self._context, 1.0, job_shots)):
                 break
             yield from self._kept(measure(more))
             posterior = yield from in_background(lambda: self._fitter.fit(self._seen, afresh=True))
@@ -168,7 +186,8 @@ class _Run:
         return Sweep(state.sweep.sweep + 1 if state.sweep else 1, noise, eta, state.forecast_shots)
 
     def _count(self) -> Plan[None]:
-        yield from self._kept(count_tau(self._context, COUNT_SHARE * self._decider.taken))
+        if not self._context.traits.answers_later:
+            yield from self._kept(count_tau(self._context, COUNT_SHARE * self._decider.taken))
 
     def _kept(self, plan: Plan[T]) -> Plan[T]:
         """Play `plan`, and keep its circuits for the fit."""
@@ -180,6 +199,10 @@ class _Run:
                 return end.value  # type: ignore[no-any-return]
             reply = yield wanted
             self._seen += reply or []
+
+
+def _uses_m(acquisitions: Sequence[Acquisition]) -> bool:
+    return any(seen.kept and seen.request.circuit.repeats for seen in acquisitions)
 
 
 def _shots(requests: Sequence[Request]) -> int:

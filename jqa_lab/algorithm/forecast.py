@@ -23,6 +23,8 @@ INFIDELITY_SHOTS, MOST_USEFUL_USES = 0.4, 16
 """An infidelity with an error of 1 takes so many shots a level, over the uses of M in a shot. A noisy M fades beyond so
 many uses."""
 CIRCUITS_A_NUMBER = 26
+ROUND_SHARE, LEAST_ROUND = 0.6, 10_000
+"""A round that goes out to a lab is taken to cost this share of a whole run's shots, and at least so many."""
 RESUME_SHARE = 0.4
 """Of a whole run, that it takes to show afresh that τ is still below the target."""
 
@@ -35,9 +37,14 @@ class Forecast:
     """Zero where the driver declares no pace."""
 
 
+def job_shots(traits: Traits, settings: Tuning) -> float:
+    """The shots that cost as much as one more job. No stage is made smaller than that."""
+    return max(ROUND_SHARE * forecast(traits, settings).shots, LEAST_ROUND) if traits.answers_later else 0.0
+
+
 def forecast(traits: Traits, settings: Tuning, state: RunState | None = None) -> Forecast:
     """The cost of what is still to do. Without a state, of a whole run on a random M."""
-    state = state or RunState(traits.dimension)
+    state, settings = state or RunState(traits.dimension), settings.on(traits)
     if not is_fitted(settings, traits.dimension):
         return _counted(traits, settings, state)
     whole = _fitted(traits, settings, effort_for(traits, settings, state))

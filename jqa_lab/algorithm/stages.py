@@ -36,7 +36,7 @@ LEAST_GROWTH = 0.1
 """A stage smaller than this share of the shots so far is not worth a fit."""
 
 
-def opening(context: Context, share: float) -> list[Request]:
+def opening(context: Context, share: float, least_shots: float = 0.0) -> list[Request]:
     """Random states in and out, and short surveys of the lines. A run with a guess needs only a `share` of it."""
     d, traits, compiler, group = context.dimension, context.traits, context.compiler, context.new_group()
     rng = np.random.default_rng([group, context.state.shots])
@@ -65,12 +65,14 @@ def opening(context: Context, share: float) -> list[Request]:
                 circuits.append((LINES, replace(body, before=body.before + train)))
     rng.shuffle(circuits)
     allowance = context.effort.shots_left / 2
-    shots = max(min(shots, int(allowance / len(circuits))), 1)
+    shots = max(int(min(max(shots, least_shots / len(circuits)), allowance / len(circuits))), 1)
     return _requests(context, group, [(*entry, shots) for entry in circuits], allowance)
 
 
-def designed(context: Context, posterior: Posterior, goal: Reals, fraction: float, most_shots: float) -> list[Request]:
-    """The cheapest circuits that bring the goal to this `fraction`, or as near as `most_shots` can."""
+def designed(
+    context: Context, posterior: Posterior, goal: Reals, fraction: float, shots_span: tuple[float, float]
+) -> list[Request]:
+    """The cheapest circuits that bring the goal to this `fraction`, or as near as the least and most shots allow."""
     traits, d, group = context.traits, context.dimension, context.new_group()
     rng = np.random.default_rng([group, context.state.shots])
     design = Design(posterior, rng)
@@ -79,7 +81,8 @@ def designed(context: Context, posterior: Posterior, goal: Reals, fraction: floa
     costs = np.array([_shot_cost(traits, candidate.circuit) for candidate in candidates])
     taken = float(np.ptp(seen.clock)) + 1
     kept = seen.shots.sum() / taken
-    span = min(LEAST_GROWTH * taken, most_shots) * kept, most_shots * kept
+    least, most = shots_span
+    span = min(max(LEAST_GROWTH * taken, least), most) * kept, most * kept
     shots = design.allot([one.circuit for one in candidates], costs, goal, fraction, span) / kept
 
     time, rates = shots * costs, np.array([max(len(one.circuit.read) - 1, 1) for one in candidates])

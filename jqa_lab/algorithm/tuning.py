@@ -7,6 +7,7 @@ from pydantic import Field, PositiveInt, model_validator
 
 from jqa_core.arrays import MAX_DIMENSION, MOST_FITTED_LEVELS
 from jqa_core.config.schema import Section
+from jqa_core.traits import Traits
 
 MAX_SHOTS_PER_CIRCUIT = 10**9
 MAX_SHOTS = 10**15
@@ -64,6 +65,10 @@ class Tuning(Section):
     def turns_pairs(self) -> bool:
         """Whether the run is the paper's: sweeps over pairs of levels, with short circuits."""
         return self.pivoting not in ("block", "amplified")
+
+    def on(self, traits: Traits) -> Self:
+        """A sweep waits for each answer before its next question, so a bench that answers later cannot have any."""
+        return self.model_copy(update={"pivoting": "amplified", "block_size": None}) if traits.answers_later else self
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

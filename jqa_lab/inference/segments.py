@@ -8,7 +8,7 @@ import numpy as np
 
 from jqa_core.arrays import Complexes
 from jqa_core.circuit import Pair
-from jqa_core.records import Acquisition, Fit, Gaps, Prior, Record, Start, Tau
+from jqa_core.records import Acquisition, Fit, Gaps, Prior, Record, Start, Stop, Tau
 from jqa_lab.inference.fitting import Fitter
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.prior import Guess
@@ -30,6 +30,8 @@ class Segment:
     """The latest that was recorded."""
     gaps: Gaps | None = None
     expected: Complexes | None = None
+    is_waiting: bool = False
+    """Whether it ended only to wait for the answers to a round. What follows it is then no resume of the bench."""
 
     @property
     def hardware(self) -> Hardware:
@@ -56,6 +58,8 @@ def segments_of(records: Iterable[Record]) -> list[Segment]:
                 segments[-1].gaps = record
             case Fit():
                 segments[-1].fit, segments[-1].frame = record, record.frame
+            case Stop():
+                segments[-1].is_waiting = record.status == "waiting"
             case Tau():
                 segments[-1].frame = record.frame
     return segments
@@ -70,7 +74,7 @@ def fitter_of(
     """One that takes up where these segments have left off."""
     fitter = Fitter(hardware, segments[-1].frame, guess_of(segments[0].prior), lines, reads)
     fitter.expected = segments[-1].expected
-    fitter.resumes = [segment.acquisitions[-1].shots for segment in segments if segment.acquisitions]
+    fitter.resumes = [one.acquisitions[-1].shots for one in segments if one.acquisitions and not one.is_waiting]
     if recorded := [segment.fit for segment in segments if segment.fit is not None]:
         fitter.begin_at(recorded[-1])
     return fitter

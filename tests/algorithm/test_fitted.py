@@ -48,7 +48,7 @@ def test_a_realistic_ion_fools_the_count_but_not_the_fit():
 
 def test_the_errors_of_phases_and_vectors_are_true():
     done = runs(3, 12, {"preset": "ion", "max_repeats": 1}, pivoting="amplified")
-    assert 0.65 < rms([run.phase_pulls for run in done]) < 1.4
+    assert 0.5 < rms([run.phase_pulls for run in done]) < 1.5  # three standard errors for so few runs
     assert 0.7 < rms([run.vector_misses / run.result.eigenvector_errors for run in done]) < 1.35
     assert sum(run.true_tau > 0.01 for run in done) <= 1
 
@@ -150,7 +150,7 @@ def test_a_floor_at_the_target_is_no_noise_floor():
 
 
 def test_a_flaw_that_the_model_lacks_is_warned_of():
-    [run] = runs(3, 1, {**BARIUM, "noise": {"memory_rad": 0.15}}, max_shots=1.5e5)
+    [run] = runs(3, 1, {**BARIUM, "noise": {"compression": 0.4}}, max_shots=1.5e5)
     assert any("does not describe these shots" in warning for warning in run.result.warnings)
     assert run.result.bench["widening"] > 1.1
     assert run.result.status != "converged" or run.true_tau < 0.01
@@ -191,9 +191,9 @@ def test_threshold_pivoting_still_skips_small_entries():
 
 
 def test_a_wrong_gate_does_not_mislead_and_an_earlier_session_saves_shots():
-    unknown = random_unitary(3, 0)
-    cold = diagonalize(MockQudit(unknown=unknown, seed=0), "cold.h5", expected=random_unitary(3, 1))
-    warm = diagonalize(MockQudit(unknown=unknown @ unknown, seed=1), "warm.h5", start_from="cold.h5")
+    unknown, coarse = random_unitary(3, 0), {"phase_error_rad": 0.05}  # eigenphases are always measured anew
+    cold = diagonalize(MockQudit(unknown=unknown, seed=0), "cold.h5", expected=random_unitary(3, 1), **coarse)
+    warm = diagonalize(MockQudit(unknown=unknown @ unknown, seed=1), "warm.h5", start_from="cold.h5", **coarse)
     assert true_tau(unknown, cold.eigenvectors) < 0.01
     assert true_tau(unknown @ unknown, warm.eigenvectors) < 0.01
     assert warm.shots < cold.shots

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 from scipy.sparse import csr_array
 
+from jqa_core.records import SEEN, Finding
 from jqa_lab.model.bench import Scope
 from jqa_lab.model.parameters import Parameters
-from jqa_lab.model.term import Coupling, Quantity, Term
+from jqa_lab.model.term import Coupling, Known, Term
 from jqa_lab.model.trains import Trains
 
 
@@ -21,6 +22,9 @@ class FixedLength(Term):
     def couplings(self, trains: Trains) -> Iterator[Coupling]:
         yield Coupling("duration", self._block, (1 - trains.size) * (trains.size > 0), self._basis)
 
-    def quantities(self) -> Iterator[Quantity]:
+    def findings(self, known: Known) -> Iterator[Finding]:
+        """Outside of 0 to 1, f stands in for some other effect that depends on a pulse's angle, and is no finding."""
         if len(self._block):
-            yield Quantity("fixed_length", "", {self._block.first: 1.0}, is_always_listed=False)
+            share, error = known.sum({self._block.first: 1.0})
+            if SEEN * error < share < 1 + 2 * error:
+                yield Finding(self.device or 0, "fixed_length", "", 100 * share, 100 * error, "%")

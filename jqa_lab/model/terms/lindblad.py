@@ -29,9 +29,10 @@ UNEVENNESS = 0.6
 """The usual size of χ's deviations, as a share of those of a single jump operator that gives the same infidelity."""
 EIGENVECTOR_RATE = 0.1
 """The width of the prior of each rate of dephasing and hopping."""
-DRIFT, AMBIGUITY = 1.8, 0.3
-"""The drift is about so many times the infidelity of the relaxation behind it, give or take this share. Decay down a
-ladder gives 2.3 to 2.8 while the qudit waits, and as little as 1.4 while M turns it in many directions."""
+LEAST_DRIFT, MOST_DRIFT = 1.4, 2.8
+"""The drift is so many times the infidelity of the relaxation behind it. Decay down a ladder gives 2.3 to 2.8 while
+the qudit waits, and as little as 1.4 while M turns it in many directions."""
+DRIFT = 2 / (1 / LEAST_DRIFT + 1 / MOST_DRIFT)
 
 
 class Lindblad(Term):
@@ -70,8 +71,8 @@ class Lindblad(Term):
         projectors = (frame.T.conj()[:, :, None] * frame.T[:, None]).reshape(d, -1)
         whole[0, own] = -np.einsum("pii->p", stack).real / d**2
         whole[1:, own] = -np.einsum("ja,pab,jb->jp", projectors.conj(), stack, projectors, optimize=True).real
-        relaxing, (value, ambiguity, shape) = np.zeros_like(whole), self._relaxing(known)
-        relaxing[0] = known.values @ shape.T @ shape / max(value, 1e-300)
+        relaxing, shape = np.zeros_like(whole), np.eye(len(known.values))[self._blocks[2].columns] / DRIFT
+        value, relaxing[0], ambiguity = self._relaxing(known, whole[0])
         values = np.eye(d + 1)[0] * value
         drift = (np.tensordot(known.values[own], stack, 1) @ np.eye(d).ravel())[:: d + 1].real
         level = str(drift.argmin()) * known.is_seen(self._blocks[2])
@@ -79,13 +80,19 @@ class Lindblad(Term):
         kind = "depolarizing" if self._is_even(known) else "dephasing"
         yield Noise(kind, "", whole @ known.values - values, whole - relaxing, ambiguity)
 
-    def _relaxing(self, known: Known) -> tuple[float, float, Reals]:
-        """The infidelity that is relaxation, its ambiguity, and the slopes of the drift that it rests on."""
-        own = self._blocks[2].columns
+    def _relaxing(self, known: Known, whole: Reals) -> tuple[float, Reals, float]:
+        """The infidelity that is relaxation, its slopes, and its ambiguity. `whole` are the slopes of all jumps' sum.
+
+        It is equally likely anywhere in the range that the drift allows, up to that sum.
+        """
+        own, by_drift = self._blocks[2].columns, np.zeros(len(whole))
         seen, unseen = float(known.values[own] @ known.values[own]), float(known.covariance[own, own].trace())
-        value = math.sqrt(seen + unseen) / DRIFT
-        ambiguity = math.hypot(AMBIGUITY * value, unseen / math.sqrt(seen + unseen + 1e-300) / DRIFT / 2)
-        return value, ambiguity, np.eye(len(known.values))[own] / DRIFT
+        drift, total = math.sqrt(seen + unseen + 1e-300), float(whole @ known.values)
+        by_drift[own] = known.values[own] / drift
+        ends = [(drift / factor, by_drift / factor) for factor in (MOST_DRIFT, LEAST_DRIFT)]
+        (least, lower), (most, upper) = ((total, whole) if total < end[0] else end for end in ends)
+        ambiguity = math.hypot((most - least) / math.sqrt(12), unseen / drift / DRIFT / 2)
+        return (least + most) / 2, (lower + upper) / 2, ambiguity
 
     def _is_even(self, known: Known) -> bool:
         """Whether χ is known to be far more even than that of dephasing would be."""
