@@ -126,7 +126,7 @@ def _recounted(number: int, circuit: Acquisition, readings: Readings, crc32: int
     where = f"circuit {number} ({circuit.request.purpose}, shots {circuit.shots - circuit.taken} to {circuit.shots})"
     if checksum(readings) != crc32:
         raise Disagreement(f"The shots of {where} do not match their checksum: they were changed after being taken.")
-    if not circuit.request.circuit.shots and not circuit.taken:
+    if not circuit.request.circuit.shots and not circuit.taken and readings.counts is None:
         yield Claim("exact circuits", f"The counts of {where}", circuit.counts, circuit.counts)
     elif circuit.request.purpose == SET_ASIDE:
         yield Claim("circuits", f"The counts of {where}", circuit.counts, np.zeros_like(circuit.counts))

@@ -48,6 +48,6 @@ class ShotClock:
         if self.pace is None:
             return np.asarray(rows["time"])
         levels = np.maximum((rows["watched"] != NOT_READ).sum(axis=1), 1)
-        taken = zip(rows["shot_count"].tolist(), levels.tolist(), strict=True)
+        taken = zip((rows["shot_count"] + rows["counted_shots"]).tolist(), levels.tolist(), strict=True)
         before = self._last[0, 1] if len(self._last) else 0.0
         return np.asarray(before + np.cumsum([self.pace.seconds(shots, levels_read=read) for shots, read in taken]))

@@ -16,8 +16,17 @@ from jqa_core.files.text import from_home
 from jqa_core.records import Acquisition, Fit, Record, Start, Tau
 from jqa_sessions.display import Printable, Sheet, shown
 from jqa_sessions.hdf5 import layout
-from jqa_sessions.hdf5.codec import CircuitRows, Rows, decode, decode_acquisition, decode_calibration, decode_readings
+from jqa_sessions.hdf5.codec import (
+    CircuitRows,
+    Rows,
+    decode,
+    decode_acquisition,
+    decode_calibration,
+    decode_readings,
+    shots_in,
+)
 from jqa_sessions.hdf5.lock import has_writer
+from jqa_sessions.hdf5.operations import OpsDecoder
 from jqa_sessions.hdf5.provenance import unflatten
 from jqa_sessions.hdf5.storage import PIECE_BYTES, Commit, Stored, reading
 from jqa_sessions.progress import ending_of, is_calibration
@@ -126,14 +135,7 @@ class Session(Printable):
         with reading(self.path) as stored:
             read = _Slices(stored).read
             for rows in _circuit_rows(stored, 0, self._commit.lengths[layout.CIRCUITS]):
-                row = rows.row
-                shape, raw, powers = (row["raw_rows"], row["raw_columns"]), None, None
-                if shape[1]:
-                    raw = read(layout.RAW, row["first_raw"], shape[0] * shape[1]).reshape(shape)
-                if count := row["power_rows"]:
-                    powers = read(layout.POWERS, row["first_power"], count * self.dimension).reshape(count, -1)
-                outcomes = read(layout.OUTCOME, row["first_shot"], row["shot_count"])
-                yield decode_acquisition(rows), decode_readings(rows, outcomes, raw, powers), int(row["crc32"])
+                yield decode_acquisition(rows), decode_readings(rows, read), int(rows.row["crc32"])
 
     def tau_history(self) -> TauHistory:
         """τ after each sweep: that of its latest fit, or else as it was counted."""
@@ -150,7 +152,7 @@ class Session(Printable):
         with reading(self.path) as stored:
             for rows in stored.pieces(layout.CIRCUITS, 0, self._commit.lengths[layout.CIRCUITS]):
                 for purpose in dict.fromkeys(rows["purpose"].tolist()):
-                    shots = (rows["shot_count"] + rows["power_rows"])[rows["purpose"] == purpose]
+                    shots = shots_in(rows)[rows["purpose"] == purpose]
                     before = totals.get(purpose.decode(), Stage(0, 0))
                     totals[purpose.decode()] = Stage(before.circuits + len(shots), before.shots + int(shots.sum()))
         return totals
@@ -216,6 +218,7 @@ class _Slices:
 
 def _circuit_rows(stored: Stored, first: int, last: int) -> Iterator[CircuitRows]:
     read = _Slices(stored).read
+    ops = OpsDecoder(read)
     calibration = lru_cache(maxsize=16)(lambda *rows: decode_calibration(read(layout.CALIBRATIONS, *rows)))
     for rows in stored.pieces(layout.CIRCUITS, first, last):
         for row, pulses in zip(
@@ -226,6 +229,7 @@ def _circuit_rows(stored: Stored, first: int, last: int) -> Iterator[CircuitRows
                 read(layout.PULSES, row["first_pulse"], pulses),
                 read(layout.VALUES, row["first_value"], row["value_count"]),
                 calibration(row["first_calibration"], row["calibration_count"]),
+                ops.decode(row["first_op"], row["op_count"]),
             )
 
 

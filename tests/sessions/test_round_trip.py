@@ -18,6 +18,7 @@ from scipy.stats import unitary_group
 from jqa_core.circuit import Circuit, Pulse, Readings
 from jqa_core.compiler import Compiler
 from jqa_core.counting import counts_of, tally
+from jqa_core.operations import M, Named, Repeat, Train
 from jqa_core.records import Acquisition, Check, Finding, Notice, Request, Start, Tau
 from jqa_drivers.mock import MockQudit
 from jqa_lab import Control, resume
@@ -71,12 +72,16 @@ def records_of(kind, d):
 
 @st.composite
 def acquisitions(draw, d):
-    level, big, real = st.integers(0, d - 1), st.integers(0, 2**40), st.floats(-1e9, 1e9)
+    level, big = st.integers(0, d - 1), st.integers(0, 2**40)
+    real = st.floats(-1e9, 1e9).map(lambda number: number + 0.0)  # gates that differ only in a zero's sign are one
     pulses = st.lists(st.builds(Pulse, level, level, real, real), max_size=4).map(tuple)
     values = st.lists(st.tuples(text(32), real), max_size=2).map(tuple)
     read = tuple(sorted(draw(st.sets(level))))
     circuit = Circuit(draw(level), draw(pulses), draw(level), draw(pulses), read, draw(big), draw(values), draw(pulses))
     request = Request(circuit, draw(text(16)), draw(big), draw(level), tuple(draw(level) for _ in read), draw(real))
+    gates = st.just(M) | st.builds(Train, pulses) | st.builds(Named, text(20), pulses)
+    ops = st.recursive(gates, lambda inner: st.builds(Repeat, several(inner), big), max_leaves=8)
+    request = replace(request, ops=draw(several(ops)))
     readings = Readings(
         draw(arrays(np.int64, st.integers(0, 3000), elements=st.integers(-2, d - 1))),
         draw(st.none() | arrays(np.int32, st.tuples(st.integers(0, 9), st.integers(1, 3)))),
@@ -88,8 +93,11 @@ def acquisitions(draw, d):
     if draw(st.booleans()):
         powers = draw(arrays(float, st.tuples(st.integers(1, 9), st.just(d)), elements=st.integers(-9, 999)))
         readings = replace(readings, outcomes=np.empty(0, int), powers=powers)
+    elif draw(st.booleans()):
+        given = draw(arrays(float, d + 2, elements=st.integers(0, 10**12)))
+        readings = replace(readings, outcomes=np.empty(0, int), counts=given)
     counts, power, scatter = tally(readings, d)
-    found = (counts, readings.meters, None, power, scatter, readings.calibration)
+    found = (counts, readings.meters, None, power, scatter, readings.calibration, draw(st.booleans()))
     return Acquisition(request, draw(level), readings.taken, *found, time=draw(real), shots=draw(big)), readings
 
 
@@ -124,7 +132,8 @@ def test_every_record_and_reading_comes_back(session, finished):
         assert plain(back) == plain(readings)
         raw = b"" if readings.raw is None else readings.raw.tobytes()
         powers = b"" if readings.powers is None else readings.powers.tobytes()
-        assert crc == zlib.crc32(readings.outcomes.astype("i1").tobytes() + raw + powers)
+        counts = b"" if readings.counts is None else readings.counts.tobytes()
+        assert crc == zlib.crc32(readings.outcomes.astype("i1").tobytes() + raw + powers + counts)
     with h5py.File(path) as file:
         assert file["/shots/outcome"][:].tolist() == [shot for readings in measured for shot in readings.outcomes]
     with reading(path) as stored:

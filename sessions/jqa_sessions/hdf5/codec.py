@@ -5,23 +5,24 @@ import struct
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jqa_core.arrays import Integers, Reals
-from jqa_core.circuit import Circuit, Pulse, Readings, Values
+from jqa_core.arrays import Reals
+from jqa_core.circuit import Circuit, Readings, Values
+from jqa_core.operations import Op
 from jqa_core.records import Acquisition, Check, Finding, Record, Request
 from jqa_sessions.hdf5 import layout
+from jqa_sessions.hdf5.operations import OpsEncoder, Read, packed_pulses, pulses_in
 
 Rows = NDArray[Any]
 NOT_READ = -1
 
 
 def checksum(readings: Readings) -> int:
-    """The CRC-32 of a circuit's outcomes, raw counts and powers, as they are stored."""
+    """The CRC-32 of a circuit's outcomes, raw counts, powers and counts, as they are stored."""
     return zlib.crc32(b"".join(_measured(readings).values()))
 
 
@@ -36,7 +37,8 @@ class Encoder:
         self._calibrations: dict[int, tuple[Values, int]] = {}
         """For each device, its latest calibration and the row at which that begins."""
         # Circuits are the hot path, and `struct` packs a row several times faster than numpy does.
-        self._circuit_row = struct.Struct(f"<qdq16sqhbdbiqqqqiiqqiqiIiqqqi{dimension}b")
+        self._circuit_row = struct.Struct(f"<qdq16sqhbdbiqqqqiiqqiqiIiqqqiqqqi?{dimension}b")
+        self._ops = OpsEncoder(self._lengths)
 
     def encode(self, record: Record, readings: Readings | None) -> dict[str, bytes]:
         if isinstance(record, Acquisition):
@@ -65,7 +67,9 @@ class Encoder:
         pulses = circuit.before + circuit.after + circuit.between
         parts = _measured(readings)
         crc32 = zlib.crc32(b"".join(parts.values()))
-        parts[layout.PULSES] = struct.pack("<" + "bbdd" * len(pulses), *chain.from_iterable(pulses))
+        parts[layout.PULSES] = packed_pulses(pulses)
+        if request.ops:
+            parts |= self._ops.encode(request.ops)
         if values := _values(record, readings):
             parts[layout.VALUES] = np.array(values, self._types[layout.VALUES]).tobytes()
         calibration, first_calibration = self._calibrations.get(record.device, ((), 0))
@@ -78,14 +82,18 @@ class Encoder:
             watched[level] = vector
         raw_shape = (0, 0) if readings.raw is None else readings.raw.shape
         power_rows = 0 if readings.powers is None else len(readings.powers)
+        first_count, counted = (
+            (layout.NO_COUNTS, 0) if readings.counts is None else (lengths[layout.COUNTS], record.taken)
+        )
+        op_count = len(parts.get(layout.OPS, b"")) // self._row_bytes[layout.OPS]
         row = self._circuit_row.pack(
             self._serial, record.time, record.shots,
             request.purpose.encode(), request.group, record.device, request.prepared, request.setting,
-            circuit.start, circuit.repeats, circuit.shots, lengths[layout.OUTCOME], record.taken - power_rows,
+            circuit.start, circuit.repeats, circuit.shots, lengths[layout.OUTCOME], record.taken - power_rows - counted,
             lengths[layout.PULSES], len(circuit.before), len(circuit.after),
             lengths[layout.RAW], *raw_shape, lengths[layout.VALUES], len(values), crc32,
             len(circuit.between), lengths[layout.POWERS], power_rows, first_calibration, len(record.calibration),
-            *watched,
+            first_count, counted, lengths[layout.OPS], op_count, record.is_timed, *watched,
         )  # fmt: skip
         parts[layout.CIRCUITS] = row + record.counts.astype("<f8", copy=False).tobytes()
         return parts
@@ -98,9 +106,10 @@ class CircuitRows(NamedTuple):
     pulses: Rows
     values: Rows
     calibration: Values
+    ops: tuple[Op, ...]
 
 
-def decode(kind: type[Record], row: np.void, read: Callable[[str, int, int], Rows]) -> Record:
+def decode(kind: type[Record], row: np.void, read: Read) -> Record:
     """`read(table, first, count)` gives the rows of a field whose length varies."""
     parts = {
         name: _PART_READERS[name](read(part.table, row[f"{name}_first"], row[f"{name}_count"]))
@@ -110,9 +119,9 @@ def decode(kind: type[Record], row: np.void, read: Callable[[str, int, int], Row
 
 
 def decode_acquisition(rows: CircuitRows) -> Acquisition:
-    row, pulses, values, calibration = rows
+    row, pulses, values, calibration, ops = rows
     cell: dict[str, Any] = dict(zip(row.dtype.names or (), row.item(), strict=True))
-    played = tuple(map(Pulse._make, pulses.tolist()))
+    played = pulses_in(pulses)
     before, after = cell["pulses_before"], cell["pulses_before"] + cell["pulses_after"]
     read = {level: vector for level, vector in enumerate(cell["watched"].tolist()) if vector != NOT_READ}
     circuit = Circuit(
@@ -126,24 +135,39 @@ def decode_acquisition(rows: CircuitRows) -> Acquisition:
         played[after:],
     )
     purpose = cell["purpose"].decode(errors="replace")
-    request = Request(circuit, purpose, cell["group"], cell["prepared"], tuple(read.values()), cell["setting"])
+    request = Request(circuit, purpose, cell["group"], cell["prepared"], tuple(read.values()), cell["setting"], ops=ops)
     return Acquisition(
         request,
         cell["device"],
-        cell["shot_count"] + cell["power_rows"],
+        shots_in(cell),
         cell["counts"].copy(),
         _role(values, b"meter"),
         power=_by_level(values, b"power"),
         scatter=_by_level(values, b"scatter"),
         calibration=calibration,
+        is_timed=cell["is_timed"],
         time=cell["time"],
         shots=cell["shots"],
     )
 
 
-def decode_readings(rows: CircuitRows, outcomes: Integers, raw: Integers | None, powers: Reals | None) -> Readings:
+def shots_in(rows: Rows | Mapping[str, Any]) -> Any:
+    """How many shots each circuit took, whether they are stored one by one, as powers or as counts."""
+    return rows["shot_count"] + rows["power_rows"] + rows["counted_shots"]
+
+
+def decode_readings(rows: CircuitRows, read: Read) -> Readings:
+    row, dimension = rows.row, len(rows.row["watched"])
+    shape, raw, powers, counts = (row["raw_rows"], row["raw_columns"]), None, None, None
+    if shape[1]:
+        raw = read(layout.RAW, row["first_raw"], shape[0] * shape[1]).reshape(shape)
+    if count := row["power_rows"]:
+        powers = read(layout.POWERS, row["first_power"], count * dimension).reshape(count, -1)
+    if row["first_count"] != layout.NO_COUNTS:
+        counts = read(layout.COUNTS, row["first_count"], dimension + 2)
+    outcomes = read(layout.OUTCOME, row["first_shot"], row["shot_count"])
     efficiency, dark = _by_level(rows.values, b"efficiency"), _by_level(rows.values, b"dark")
-    return Readings(outcomes, raw, _role(rows.values, b"meter"), efficiency, dark, powers, rows.calibration)
+    return Readings(outcomes, raw, _role(rows.values, b"meter"), efficiency, dark, powers, rows.calibration, counts)
 
 
 def decode_calibration(rows: Rows) -> Values:
@@ -167,6 +191,8 @@ def _measured(readings: Readings) -> dict[str, bytes]:
         parts[layout.RAW] = readings.raw.astype("<i4").tobytes()
     if readings.powers is not None:
         parts[layout.POWERS] = readings.powers.astype("<f8").tobytes()
+    if readings.counts is not None:
+        parts[layout.COUNTS] = readings.counts.astype("<f8").tobytes()
     return parts
 
 

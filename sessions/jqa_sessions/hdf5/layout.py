@@ -14,10 +14,14 @@ LIBVER = ("v110", "v110")
 OUTCOME = "shots/outcome"
 RAW = "shots/raw"
 POWERS = "shots/powers"
+COUNTS = "shots/counts"
 CIRCUITS = "circuits/table"
 PULSES = "circuits/pulses"
 VALUES = "circuits/values"
 CALIBRATIONS = "circuits/calibrations"
+OPS = "circuits/ops"
+GATES = "circuits/gates"
+GATE_PULSES = "circuits/gate_pulses"
 COMMITS = "commits"
 PROVENANCE = "provenance"
 RESULT = "result"
@@ -40,7 +44,11 @@ RECORD_TABLES: dict[type[records.Record], str] = {
     records.Gaps: "run/gaps",
 }
 
+NO_COUNTS = -1
+"""The `first_count` of a circuit whose single shots, or powers, are stored."""
+GATE_NAME_BYTES = 256
 NAME = "S64"
+PULSE = np.dtype([("p", "i1"), ("q", "i1"), ("axis_phase", "<f8"), ("angle", "<f8")])
 FINDING = np.dtype(
     [("device", "<i2"), ("kind", "S32"), ("subject", NAME), ("value", "<f8"), ("error", "<f8"), ("unit", "S16")]
 )
@@ -91,11 +99,17 @@ ADDED_COLUMNS: dict[int, dict[str, object]] = {
         **dict.fromkeys(("noise_first", "noise_count", "first_shot"), 0),
         "noise_model": "",
         "counts_floor": False,
+        **dict.fromkeys(("counted_shots", "first_op", "op_count"), 0),
+        "first_count": NO_COUNTS,
+        "is_timed": True,
     },
 }
 """The columns that each format added to the tables of the one before, and what each is for an older row."""
-FORMAT_3_WIDENED = ("run/fits", "run/comparisons")
-"""Format 3 added columns to these tables only. That of the circuits has always had a `first_shot`."""
+FORMAT_3_WIDENED = {
+    **dict.fromkeys(("run/fits", "run/comparisons"), frozenset(ADDED_COLUMNS[3])),
+    CIRCUITS: frozenset(ADDED_COLUMNS[3]) - {"first_shot"},
+}
+"""The tables that format 3 added columns to. That of the circuits has always had a `first_shot`."""
 
 UNITS = {
     "time": "s since 1970-01-01 UTC",
@@ -126,7 +140,7 @@ def tables(d: int, version: int = FORMAT_VERSION) -> Mapping[str, np.dtype[Any]]
     if version == 1:
         return {name: _without(tables(d, 2)[name], ADDED_COLUMNS[2]) for name in FORMAT_1_TABLES}
     if version == 2:
-        return {**tables(d), **{name: _without(tables(d)[name], ADDED_COLUMNS[3]) for name in FORMAT_3_WIDENED}}
+        return {**tables(d), **{name: _without(tables(d)[name], added) for name, added in FORMAT_3_WIDENED.items()}}
     stamp = [("serial", "<i8"), ("time", "<f8"), ("shots", "<i8")]
     sweep, group, first_group = ("sweep", "<i4"), ("group", "<i8"), ("first_group", "<i8")
     pair = [("p", "i1"), ("q", "i1")]
@@ -249,18 +263,29 @@ def tables(d: int, version: int = FORMAT_VERSION) -> Mapping[str, np.dtype[Any]]
         ("power_rows", "<i8"),
         ("first_calibration", "<i8"),
         ("calibration_count", "<i4"),
+        ("first_count", "<i8"),
+        ("counted_shots", "<i8"),
+        ("first_op", "<i8"),
+        ("op_count", "<i4"),
+        ("is_timed", "?"),
         ("watched", "i1", (d,)),
         ("counts", "<f8", (d + 2,)),
     ]
     return {
         OUTCOME: np.dtype("i1"),
         RAW: np.dtype("<i4"),
-        PULSES: np.dtype([*pair, *reals("axis_phase", "angle")]),
+        PULSES: PULSE,
         VALUES: np.dtype([("role", "S10"), ("name", "S32"), ("value", "<f8")]),
         CIRCUITS: np.dtype(stamp + circuit),
         **{RECORD_TABLES[kind]: np.dtype(stamp + own) for kind, own in columns.items()},
         POWERS: np.dtype("<f8"),
         CALIBRATIONS: np.dtype([("name", NAME), ("value", "<f8")]),
+        COUNTS: np.dtype("<f8"),
+        OPS: np.dtype([("gate", "<i4"), ("length", "<i4"), ("count", "<i8")]),
+        GATES: np.dtype(
+            [("name", f"S{GATE_NAME_BYTES}"), ("is_named", "?"), ("first_pulse", "<i8"), ("pulse_count", "<i4")]
+        ),
+        GATE_PULSES: PULSE,
         **dict(part for parts in PARTS.values() for part in parts.values()),
     }
 
