@@ -1,7 +1,9 @@
 """Writing our JSON, one circuit to a line."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from jqa_core.operations import M, Named, Op, Repeat, Train, leaves, ops_of
 
 LONGEST_FLAT = 10_000
 """A circuit of up to this many pulses and uses of M is written out, so that the simplest reader can follow it."""
+MOST_FLAT = 2_000_000
+"""The shortest circuits are written out until they come to this many operations, which bounds the size of a file."""
 
 
 def round_json(dimension: int, circuits: Mapping[str, Circuit]) -> str:
@@ -41,12 +45,13 @@ def counts_json(counts: Counts) -> str:
     header = {"dimension": counts.dimension} | {key: value for key, value in optional.items() if value}
     if not counts.knows_level_phases:
         header["knows_level_phases"] = False
-    return _document(header, map(_entry, counts.circuits))
+    flat = _to_write_out(counts.circuits)
+    return _document(header, (_entry(circuit, is_flat=circuit in flat) for circuit in counts.circuits))
 
 
-def _entry(circuit: Counted) -> dict[str, Any]:
+def _entry(circuit: Counted, *, is_flat: bool) -> dict[str, Any]:
     *levels, other, lost = (int(count) if count == int(count) else count for count in circuit.counts.tolist())
-    ops = list(_written(circuit.ops, is_flat=_can_be_flat(circuit.ops)))
+    ops = list(_written(circuit.ops, is_flat=is_flat))
     entry: dict[str, Any] = {"id": circuit.id, "start": circuit.start, "ops": ops, "counts": levels}
     if other or len(circuit.read) < len(levels):
         entry |= {"read": circuit.read, "other": other}
@@ -56,13 +61,20 @@ def _entry(circuit: Counted) -> dict[str, Any]:
     return entry | {key: value for key, value in optional.items() if value}
 
 
-def _can_be_flat(ops: tuple[Op, ...]) -> bool:
-    length = 0
-    for leaf, times in leaves(ops):
-        if isinstance(leaf, Named) and leaf != M:
-            return False
-        length += times * (max(len(leaf.pulses), 1) if isinstance(leaf, Train) else 1)
-    return length <= LONGEST_FLAT
+def _to_write_out(circuits: Iterable[Counted]) -> set[Counted]:
+    lengths = {circuit: _flat_length(circuit.ops) for circuit in circuits}
+    short = sorted((circuit for circuit in lengths if lengths[circuit] <= LONGEST_FLAT), key=lengths.__getitem__)
+    totals = accumulate(lengths[circuit] for circuit in short)
+    return {circuit for circuit, total in zip(short, totals, strict=True) if total <= MOST_FLAT}
+
+
+def _flat_length(ops: tuple[Op, ...]) -> float:
+    """How many pulses and uses of M these are. It is infinite with a named gate, which a flat list cannot hold."""
+    return sum(
+        times * (len(leaf.pulses) if isinstance(leaf, Train) else 1 if leaf == M else math.inf)
+        for leaf, times in leaves(ops)
+        if times
+    )
 
 
 def _written(ops: tuple[Op, ...], *, is_flat: bool) -> Iterator[object]:

@@ -1,13 +1,14 @@
 """A pulse as files write it: [p, q, axis, angle]."""
 
 import sys
+from typing import Any
 
 from jqa_core.circuit import Pulse
 from jqa_core.errors import InputError
 from jqa_core.files.text import shortened
 
 
-def pulse_from(written: object, dimension: int) -> Pulse:
+def pulse_from(written: Any, dimension: int) -> Pulse:
     match written:
         case [p, q, axis, angle] if all(map(_is_finite, (p, q, axis, angle))):
             if p == q or not all(level == int(level) and 0 <= level < dimension for level in (p, q)):
@@ -15,7 +16,7 @@ def pulse_from(written: object, dimension: int) -> Pulse:
                     f"the pulse {shortened(written)} must begin with two different levels from 0 to {dimension - 1}."
                 )
             return Pulse(int(p), int(q), float(axis), float(angle))
-    raise InputError(f"{shortened(written)} is not a pulse. Write four finite numbers, [p, q, axis, angle].")
+    raise InputError(f"{shortened(written)} is not a pulse. Write each as [p, q, axis, angle], in finite numbers.")
 
 
 def _is_finite(value: object) -> bool:

@@ -10,8 +10,9 @@ from jqa_core.exchange.limits import MAX_BYTES
 from jqa_core.exchange.pygsti.reader import parse_pygsti
 from jqa_core.files.text import read_text
 
-# pyGSTi's text may begin with a bracket too: with {}, [] or [Gx:0].
-_JSON = re.compile(r"""\s*(?:\{\s*(?:["']|\w+\s*:)|\[\s*[{\["0-9])""")
+# pyGSTi's text may begin with a bracket too, as in {} or [Gx:0], but never with a key. Text that only tries to be JSON
+# counts as JSON, so that its error is the right one.
+_JSON = re.compile(r"""\s*+(?://|/\*|```|(?:\[\s*+)?\{\s*+(?:["']|\w++\s*+:))""")
 
 
 def read_counts(path: Path, gates: Path | None = None) -> Counts:

@@ -16,6 +16,8 @@ UNHEADED = "the first column"
 
 _TOTAL = re.compile(r"(?:(?P<dataset>.+?) )??(?:counts? total|total(?: counts?)?)", re.IGNORECASE)
 _OUTCOME = re.compile(r"(?:(?P<dataset>.+) )?(?P<label>\S+) (?:counts?|(?P<frequency>frequency))", re.IGNORECASE)
+_OF_COUNTS = re.compile(r"\b(?:count|total)", re.IGNORECASE)
+"""Other columns are passed over, but one with such a title may be a column of counts that is mistyped."""
 _FREQUENCY_ROUNDING = 1e-3
 _COUNT_ROUNDING = 1e-5
 """pyGSTi prints six digits, so columns may miss their total by this share of it."""
@@ -73,14 +75,15 @@ def parse_header(header: str) -> dict[str, Columns]:
                 raise InputError(f"the column {shortened(title)} is repeated. Keep one of them.")
             if not column.is_frequency:
                 columns[column.label] = column
-    if not outcomes:
-        raise InputError("the header names no counts. Write it as in `## Columns = 0 count, 1 count`.")
-    if stray := totals.keys() - outcomes.keys():
-        raise InputError(f"the header has a total for {shortened(min(stray))}, but no counts. Check its spelling.")
-    for dataset, columns in outcomes.items():
-        if dataset not in totals and any(column.is_frequency for column in columns.values()):
-            raise InputError("frequencies do not say how many shots were taken. Add a column `count total`.")
-    return {dataset: Columns(tuple(columns.values()), totals.get(dataset)) for dataset, columns in outcomes.items()}
+        elif _OF_COUNTS.search(title):
+            raise InputError(f"the column {shortened(title)} is not understood. Write `LABEL count` or `count total`.")
+    if not outcomes or totals.keys() - outcomes.keys():
+        raise InputError("the header lacks the counts. Write it as in `## Columns = 0 count, 1 count`.")
+    datasets = {dataset: Columns(tuple(columns.values()), totals.get(dataset)) for dataset, columns in outcomes.items()}
+    for listed, total in datasets.values():
+        if total is None and (len(listed) == 1 or any(column.is_frequency for column in listed)):
+            raise InputError("these columns do not say how many shots were taken. Add a column `count total`.")
+    return datasets
 
 
 def labelled_counts(cells: Sequence[str]) -> dict[str, float]:

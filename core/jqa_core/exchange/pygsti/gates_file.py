@@ -103,8 +103,8 @@ def listed(names: Iterable[str]) -> str:
 
 def _check(keys: GatesKeys, document: Document) -> None:
     d = keys.dimension
-    levels = {("start",): keys.start, **{("outcomes", label): n for label, n in (keys.outcomes or {}).items()}}
-    for place, level in levels.items():
+    outcomes = [(["outcomes", label], level) for label, level in (keys.outcomes or {}).items()]
+    for place, level in [(["start"], keys.start), *outcomes]:
         if level >= d:
             raise InputError(f"{_place(document, *place)}: there is no level {level}. The levels are 0 to {d - 1}.")
     if len(keys.labels) not in (0, d):

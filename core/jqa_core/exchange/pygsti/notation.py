@@ -59,6 +59,8 @@ def _parse_gates(text: str, folder: Folder) -> list[Op]:
     at = 0
     while at < len(text):
         token = _TOKEN.match(text, at)
+        if token is None and text.startswith(("S[", "S<"), at):
+            raise InputError("circuits in a lookup file are not read. Load the data in pyGSTi, and write it anew.")
         if token is None:
             raise InputError(
                 f"the circuit cannot be read from {shortened(text[at : at + 30])} on. In pyGSTi's text, a line begins "

@@ -19,7 +19,7 @@ from jqa_core.exchange.pygsti.columns import (
 from jqa_core.exchange.pygsti.notation import Written, parse_circuit
 from jqa_core.files.text import MIB
 
-_DIRECTIVE = re.compile(r"#+\s*(?P<key>columns|outcomes|lookup|(?<=## )\S)\s*=(?P<value>.*)", re.IGNORECASE)
+_DIRECTIVE = re.compile(r"##\s*(?P<key>columns|outcomes|[^\s#=])\s*=(?P<value>.*)", re.IGNORECASE)
 _SERIES = re.compile(r"(?P<key>times|outcomes|repetitions|aux):(?P<value>.*)")
 # Early versions allowed spaces inside a circuit, so it ends only where no gate or bracket follows the space.
 _CIRCUIT = re.compile(r"(?:@\([^()]*\)|[^\s@]++|@|\s++(?=[G()\[\]{*^@]))++")
@@ -86,8 +86,6 @@ class _Reader:
             case "outcomes":
                 listed = Columns(tuple(Column(n, label.strip()) for n, label in enumerate(value.split(","))))
                 self._columns = self._columns or listed
-            case "lookup":
-                raise InputError("circuits in a lookup file are not read. Load the data in pyGSTi, and write it anew.")
             case _:
                 self._abbreviations[key] = value
 
