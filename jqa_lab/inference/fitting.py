@@ -51,7 +51,7 @@ class Fitter:
         self.prefers_full = False
         """Whether to use the full model, where the qudit is small enough."""
         self.expected: Complexes | None = None
-        """It is tried as a start, and chooses between M and its mirror image. The fit does not lean toward it."""
+        """It is tried as a start, and picks among minima that fit alike. The fit does not lean toward it."""
         self._last: Posterior | None = None
         self._recorded: Fit | None = None
         self._since, self._jumps = 0, list[Doubt]()
@@ -101,7 +101,8 @@ class Fitter:
         is_blurred = Posterior(found[0]).budget.is_seen and not (last and last.budget.is_seen)
         if afresh or is_blurred or self._is_worse(found[0]):
             found += rivals.afresh(likelihood, Prior(terms, self._guess, {}), start)
-        best, doubts = rivals.best_of([*found, *rivals.neighbours(rivals.best_of(found)[0])])
+        best = rivals.best_of(found)[0]
+        best, doubts = rivals.best_of([*found, *rivals.neighbours(best), *rivals.aliases(best)], self.expected)
         if (mirror := mirror_of(data)) is None:
             return best, doubts
         if (gate := self.expected) is None:

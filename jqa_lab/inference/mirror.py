@@ -3,10 +3,11 @@
 The image is S M* S†, for the diagonal S with which every pulse is its own image. Its eigenphases have the other sign.
 """
 
+import math
+
 import numpy as np
 
 from jqa_core.arrays import Complexes
-from jqa_core.unitaries import wrap
 from jqa_lab.inference.dataset import Dataset
 
 SAME_AXIS = 1e-3
@@ -26,13 +27,13 @@ def mirror_of(data: Dataset) -> Mirror | None:
     steps: dict[tuple[int, int], float] = {}
     for p, q, axis, angle in data.pulses():
         step = np.pi - 2 * axis if p < q else 2 * axis - np.pi
-        if angle and abs(wrap(steps.setdefault((min(p, q), max(p, q)), step) - step)) > SAME_AXIS:
+        if angle and abs(math.remainder(steps.setdefault((min(p, q), max(p, q)), step) - step, math.tau)) > SAME_AXIS:
             return None
     phases = np.zeros(data.dimension)
     # Levels that are joined by lines so far carry one label. Each new line turns one such set as a whole.
     sets = np.arange(data.dimension)
     for (p, q), step in steps.items():
-        miss = wrap(phases[p] - phases[q] - step)
+        miss = math.remainder(phases[p] - phases[q] - step, math.tau)
         if sets[p] == sets[q] and abs(miss) > SAME_AXIS:
             return None
         joined = sets == sets[q]

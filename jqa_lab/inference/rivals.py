@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.special import expit
@@ -89,12 +90,28 @@ def neighbours(solution: Solution) -> Iterator[Solution]:
         yield solve(likelihood, solution.prior, solution.misfit, trial)
 
 
-def best_of(solutions: list[Solution]) -> tuple[Solution, list[Doubt]]:
-    """The likeliest, and a doubt for each other minimum that is not the same one."""
-    best, *others = _leaders(solutions)
+def aliases(solution: Solution) -> Iterator[Solution]:
+    """Where every row uses M a multiple of n times, an eigenphase that is 2π/n further on may fit just as well."""
+    model, likelihood, d = solution.model, solution.evaluation.likelihood, len(solution.model.unitary)
+    count = math.gcd(*likelihood.data.uses.astype(int).tolist())
+    vectors = eigenbasis(model.unitary, model.terms.scope.frame)[0].T[d == 2 :]
+    for vector, turns in product(vectors, {1, count // 2, count - 1} if count > 1 else ()):
+        turn = np.eye(d) + np.expm1(2j * np.pi * turns / count) * np.outer(vector, vector.conj())
+        alias = replace(model, unitary=model.unitary @ turn)
+        if solution.cost(likelihood.at(alias)) < solution.cost(solution.evaluation) + len(likelihood.data):
+            yield solve(likelihood, solution.prior, solution.misfit, alias)
+
+
+def best_of(solutions: list[Solution], expected: Complexes | None = None) -> tuple[Solution, list[Doubt]]:
+    """The likeliest, and a doubt for each other minimum. Of those that the shots leave open, `expected` picks one."""
+    leaders = _leaders(solutions)
+    best = leaders[0]
     own, doubts = slice(best.model.unitary.size), []
-    for other in others:
-        apart, strength = _apart(best, other), other.log_evidence - best.log_evidence
+    if expected is not None:
+        open_ones = (one for one in leaders if one is best or _strength(one, best) > -PROOF)
+        best = max(open_ones, key=lambda one: _strength(one, leaders[0]) + 2 * PROOF * _overlap(one, expected))
+    for other in (other for other in leaders if other is not best):
+        apart, strength = _apart(best, other), min(_strength(other, best), 0.0)
         if strength > -PROOF and apart @ inverse_of(best.covariance[own, own]) @ apart > own.stop + 2 * PROOF:
             angle = math.sqrt(apart @ apart / len(best.model.unitary))
             doubts.append(
@@ -112,18 +129,37 @@ def _leaders(solutions: list[Solution]) -> list[Solution]:
     """The likeliest first, without those that are far behind it or the same as a likelier one."""
     best, *others = sorted(solutions, key=lambda solution: -np.nan_to_num(solution.log_evidence, nan=-math.inf))
     leaders, own = [best], slice(best.model.unitary.size)
-    for other in (other for other in others if other.log_evidence > best.log_evidence - FAR_BEHIND):
+    for other in (other for other in others if _strength(other, best) > -FAR_BEHIND):
         aparts = ((_apart(leader, other), leader.covariance[own, own]) for leader in leaders)
         if all(apart @ apart > NEAR**2 or apart @ inverse_of(spread) @ apart > own.stop for apart, spread in aparts):
             leaders.append(other)
     return leaders
 
 
+def _strength(rival: Solution, best: Solution) -> float:
+    """The logarithm of how much likelier the rival is. It does not lose for being the sharper minimum.
+
+    Long circuits pin a special gate, such as the identity, far more sharply than others, and labs do make such gates.
+    """
+    own = slice(best.model.unitary.size)
+    rival_volume, volume = (np.linalg.slogdet(one.covariance[own, own])[1] / 2 for one in (rival, best))
+    return rival.log_evidence - best.log_evidence + max(float(volume - rival_volume), 0.0)
+
+
+def _images(solution: Solution) -> list[Complexes]:
+    """Its M, and the mirror image if the counts allow that as well."""
+    mirror, unitary = mirror_of(solution.residuals.data), solution.model.unitary
+    return [unitary, mirror(unitary)] if mirror else [unitary]
+
+
+def _overlap(solution: Solution, gate: Complexes) -> float:
+    return float(max(abs(np.vdot(gate, one)) for one in _images(solution)) / len(gate)) ** 2
+
+
 def _apart(solution: Solution, other: Solution) -> Reals:
-    """The numbers that take one's M to the other's, or to its mirror image if the counts allow that as well."""
-    mirror, levels = mirror_of(solution.residuals.data), np.eye(len(solution.model.unitary), dtype=complex)
-    images = [other.model.unitary, *([mirror(other.model.unitary)] if mirror else [])]
-    return min((distance(solution.model.unitary, one, levels, levels)[0] for one in images), key=lambda n: n @ n)
+    """The numbers that take one's M to the other's."""
+    unitary, levels = solution.model.unitary, np.eye(len(solution.model.unitary), dtype=complex)
+    return min((distance(unitary, one, levels, levels)[0] for one in _images(other)), key=lambda n: float(n @ n))
 
 
 def _spread(solution: Solution, other: Complexes) -> Reals:
