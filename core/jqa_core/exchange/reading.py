@@ -12,7 +12,7 @@ from jqa_core.files.text import read_text
 
 # pyGSTi's text may begin with a bracket too, as in {} or [Gx:0], but never with a key. Text that only tries to be JSON
 # counts as JSON, so that its error is the right one.
-_JSON = re.compile(r"""\s*+(?://|/\*|```|(?:\[\s*+)?\{\s*+(?:["']|\w++\s*+:))""")
+_JSON = re.compile(r"""\s*+(?:(?://|/\*|```).*+\s*+)*+(?:\[\s*+)?\{\s*+(?:["']|\w++\s*+:)""")
 
 
 def read_counts(path: Path, gates: Path | None = None) -> Counts:
