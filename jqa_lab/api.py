@@ -20,7 +20,7 @@ from jqa_drivers.adoption import as_device
 from jqa_drivers.device import QuditDevice
 from jqa_lab.configuration import MAX_POINTS, Configuration, load_configuration
 from jqa_lab.progress_bar import progress_bar
-from jqa_lab.running import analysing, resuming, run
+from jqa_lab.running import analysing, importing, resuming, run
 from jqa_lab.running.comparing import compare_session, named_gate
 from jqa_lab.running.control import Control
 from jqa_lab.running.scheduler import Display
@@ -142,6 +142,26 @@ def series(
         settings = validate(AlgorithmSettings, algorithm).model_dump(mode="json")
         keys = {"key": "value", **knob, "began": time.time(), "notes": notes, "algorithm": settings}
         return start_from_manifest(validate(Manifest, keys), bench, path, hooks, watch)
+
+
+def import_counts(
+    file: Name,
+    session: Name | None = None,
+    *,
+    gates: Name | None = None,
+    target_tau: float | None = None,
+    control: Control | None = None,
+    on_record: Display | None = None,
+) -> Result:
+    """Keep counts that were taken elsewhere in the new file `session`, and fit M and the bench to them.
+
+    `file` is the JSON of jqa-lab, or a text file of pyGSTi with the YAML file `gates` that says what its gates mean.
+    Bad input raises `InputError`. The counts are saved before the fit, so `analyse` can follow one that was stopped.
+    """
+    with _steered(control, on_record) as hooks:
+        source, meanings = _path(file, "file"), None if gates is None else _path(gates, "gates")
+        path = run.default_path("import") if session is None else _path(session)
+        return replace(importing.import_counts(source, meanings, path, hooks, target_tau), session=path.absolute())
 
 
 def analyse(session: Name | Session | Result) -> Result:

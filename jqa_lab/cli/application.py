@@ -18,6 +18,7 @@ from jqa_lab.cli.emulate import emulate
 from jqa_lab.cli.exits import Exit
 from jqa_lab.cli.export import export
 from jqa_lab.cli.fit import fit
+from jqa_lab.cli.importing import import_
 from jqa_lab.cli.init import init
 from jqa_lab.cli.listing import list_
 from jqa_lab.cli.replay import replay
@@ -40,6 +41,7 @@ for command in (
     check,
     run,
     resume,
+    import_,
     show,
     list_,
     analyse,

@@ -14,7 +14,8 @@ _OUTPUT = (
 )
 _TABLE = (
     "The table to write to a CSV file: result (the default), eigenphases, eigenvectors, unitary, noise, findings, "
-    "checks, track, tau_history, counted_tau, steps, circuits or provenance."
+    "checks, track, tau_history, counted_tau, steps, circuits or provenance. For a .json file, counts: every circuit "
+    "with its pulses and counts, as `jqa import` reads them."
 )
 
 
@@ -25,9 +26,10 @@ def export(
 ) -> None:
     """Write a session's result for another program to read."""
     from jqa_sessions.export import export as write
+    from jqa_sessions.origin import Origin
     from jqa_sessions.series import is_series
     from jqa_sessions.session import Session
-    from jqa_sessions.summary import VERDICTS
+    from jqa_sessions.summary import VERDICTS, verdict
 
     if is_series(session):
         from jqa_lab.running.series_reading import read_series
@@ -41,5 +43,5 @@ def export(
     opened = Session(session)
     for path in write(opened, output, table=table):
         terminal.out.say(f"Wrote {path}")
-    if (status := opened.result.status) != "converged":
-        terminal.err.say(VERDICTS[status], "yellow")
+    if (result := opened.result).status != "converged":
+        terminal.err.say(verdict(result) if Origin.of(opened).source else VERDICTS[result.status], "yellow")

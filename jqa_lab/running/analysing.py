@@ -7,10 +7,10 @@ import numpy as np
 
 from jqa_core.arrays import MOST_FITTED_LEVELS
 from jqa_core.errors import InputError
-from jqa_core.records import Fit, Notice, Stop
+from jqa_core.records import Fit, Notice, Record, Start, Stop
 from jqa_lab.algorithm.goal import Goal
 from jqa_lab.algorithm.tuning import Tuning
-from jqa_lab.inference.cautions import cautions
+from jqa_lab.inference.cautions import ambiguity, cautions
 from jqa_lab.inference.comparison import compare
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.segments import posterior_of, segments_of
@@ -27,18 +27,27 @@ def analyse(session: Session) -> Result:
     state = session.state()
     posterior = _posterior(session, state)
     assert state.start is not None
-    tau_of = _tau_of(session)
-    goal = Goal(Tuning(target_tau=state.start.target_tau, tau_of=tau_of), posterior, None)
-    stop: Stop = goal.verdict("Resume the session to take more shots.")
-    texts = [*cautions(posterior), *undetermined(posterior)]
+    findings, stop = conclusion(posterior, state.start, Origin.of(session), state.sweeps)
     state.warnings, state.earlier_warnings, seconds = [], 0, state.seconds
-    fit, gate = summarize(posterior, state.sweeps, counts_noise=tau_of == "whole", whole=True), state.start.expected
-    free_phases = not Origin.of(session).knows_level_phases
-    compared = [compare(fit, gate, free_phases=free_phases)] if np.isfinite(gate).all() else []
-    for record in (fit, *compared, *map(Notice, texts), stop):
+    for record in (*findings, stop):
         state.add(replace(record, shots=state.shots))
     state.seconds = seconds
     return result_of(state)
+
+
+def conclusion(posterior: Posterior, start: Start, origin: Origin, sweeps: int = 0) -> tuple[list[Record], Stop]:
+    """All that is said of shots that are not being added to: the fit, the comparison, the warnings and the verdict."""
+    tau_of = _tau_of(origin)
+    fit = summarize(posterior, sweeps, counts_noise=tau_of == "whole", whole=True)
+    is_told = np.isfinite(start.expected).all()
+    compared = [compare(fit, start.expected, free_phases=not origin.knows_level_phases)] if is_told else []
+    left_out = [f"Left out of {origin.source}: {text}" for text in origin.left_out]
+    gaps = list(undetermined(posterior))
+    stop = Goal(Tuning(target_tau=start.target_tau, tau_of=tau_of), posterior, None).verdict(_remedy(origin))
+    # What is left open of M itself, as opposed to the bench, comes before any figure.
+    of_m = [f"{gap}." for gap in (text.partition(". ")[0] for text in gaps) if "M's" in gap]
+    message = " ".join(filter(None, [*of_m, stop.message, ambiguity(posterior)]))
+    return [fit, *compared, *map(Notice, [*gaps, *cautions(posterior), *left_out])], replace(stop, message=message)
 
 
 def fit_of(session: Session) -> Fit:
@@ -46,12 +55,17 @@ def fit_of(session: Session) -> Fit:
     state = session.state()
     if state.fit is not None and state.fit.covariance.size:
         return state.fit
-    fit = summarize(_posterior(session, state), state.sweeps, counts_noise=_tau_of(session) == "whole", whole=True)
+    counts_noise = _tau_of(Origin.of(session)) == "whole"
+    fit = summarize(_posterior(session, state), state.sweeps, counts_noise=counts_noise, whole=True)
     return replace(fit, shots=state.shots)
 
 
-def _tau_of(session: Session) -> Literal["whole", "unitary_part"]:
-    return "unitary_part" if session.provenance().get("algorithm", {}).get("tau_of") == "unitary_part" else "whole"
+def _remedy(origin: Origin) -> str:
+    return "That needs more circuits, or more shots." if origin.source else "Resume the session to take more shots."
+
+
+def _tau_of(origin: Origin) -> Literal["whole", "unitary_part"]:
+    return "unitary_part" if origin.segments[-1].get("algorithm", {}).get("tau_of") == "unitary_part" else "whole"
 
 
 def _posterior(session: Session, state: RunState) -> Posterior:

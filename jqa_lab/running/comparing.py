@@ -4,7 +4,6 @@ import os
 import re
 from dataclasses import fields
 from os import PathLike
-from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -81,7 +80,7 @@ def compare_session(session: Session, expected: Gate | Complexes | Session | Non
     fits = list(map(fit_of, sessions))
     free_phases = not all(Origin.of(each).knows_level_phases for each in sessions)
     found = compare(fits[0], fits[1] if isinstance(gate, Session) else gate, free_phases=free_phases)
-    warnings = [text for each, fit in zip(sessions, fits, strict=True) for text in _warnings_of(each.path, fit)]
+    warnings = [text for each, fit in zip(sessions, fits, strict=True) for text in _warnings_of(each, fit)]
     if isinstance(gate, Session) and _began_from(session, gate):
         warnings.append(
             "One of these runs started from the other and leans on its shots, so small differences are understated."
@@ -95,12 +94,11 @@ def _began_from(*sessions: Session) -> bool:
     return any(str(session.path.resolve()) in starts for session in sessions)
 
 
-def _warnings_of(path: Path, fit: Fit) -> list[str]:
-    d, warnings = len(fit.frame), []
+def _warnings_of(session: Session, fit: Fit) -> list[str]:
+    path, d, warnings = session.path, len(fit.frame), []
     if fit.covariance.diagonal()[: d * d][off_diagonal_numbers(d)].sum() > ROUGH_TAU * d:
-        warnings.append(
-            f"{path.name} has too few shots to fix M, so these figures and their errors are rough. Resume it."
-        )
+        remedy = "" if Origin.of(session).source else " Resume it."
+        warnings.append(f"{path.name} has too few shots to fix M, so these figures and their errors are rough.{remedy}")
     if fit.widening > 1:
         warnings.append(
             f"The model does not describe every shot of {path.name}, so its errors were widened {fit.widening:.2g} "

@@ -13,7 +13,7 @@ LEAST_WIDENING = 1.005
 """A smaller widening of the errors would be printed as 1.00, so it is not mentioned."""
 MOST_SENTENCES = 8
 DECAY, CONFUSION = "decay", "confusion"
-CHANCES = ("relaxation", "dephasing", "pulse_loss")
+CHANCES = ("relaxation", "dephasing", "pulse_loss", "gate_decay")
 """These cannot be negative, and nor can a finding that has no subject."""
 
 WORDS = {
@@ -40,6 +40,11 @@ WORDS = {
     "crosstalk": (
         "Crosstalk, line {first} on {second}",
         "A pulse on line {first} also drives line {second}, at {value} of its strength",
+    ),
+    "gate_gain": ("Rotation error, gate {gate}", "The gate {gate} turns {size} too {far}"),
+    "gate_decay": (
+        "Decay in one use of the gate {gate}",
+        "One use of the gate {gate} leaves the qudit mixed with a chance of {size}",
     ),
     "fixed_length": ("Fixed share of a pulse's length", "{size} of a pulse's length does not depend on its angle"),
     "relaxation": (
@@ -168,11 +173,12 @@ def _worded(found: Finding, form: int, every: list[Finding], result: Answer) -> 
         forms = forms if has_field else DRIVE_NOISE
     if found.kind == "loss" and loses_shots(result):
         forms = LOSS_WITH_LEAKAGE
-    labels = result.labels if found.kind in WORDS else None
+    labels = result.labels if found.kind in WORDS and not found.kind.startswith("gate_") else None
     first, second, *_ = *re.split(" on | to ", found.subject), ""
     upper, _, lower = found.subject.partition("-")  # a pair of levels need not have a line
     words = forms[form].format(
         name=found.kind.replace("_", " ").capitalize(),
+        gate=found.subject,
         subject=_with_line_labelled(found.subject, labels),
         first=level_name(_with_line_labelled(first, labels), labels),
         second=level_name(_with_line_labelled(second, labels), labels),
@@ -181,6 +187,7 @@ def _worded(found: Finding, form: int, every: list[Finding], result: Answer) -> 
         value=f"{with_error(found.value, found.error)} {found.unit}".strip(),
         size=f"{with_error(abs(found.value), found.error)} {found.unit}".strip(),
         strong="strong" if found.value > 0 else "weak",
+        far="far" if found.value > 0 else "little",
         loses="loses" if found.value > 0 else "gains",
     )
     return " ".join(

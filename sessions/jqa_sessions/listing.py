@@ -156,7 +156,9 @@ def _series(folder: Path) -> Entry:
 
 
 def _bench(provenance: dict[str, Any]) -> str:
-    """Each driver's name as it was configured, or else its class's."""
+    """Each driver's name as it was configured, or else its class's. Imported counts are known by their file."""
+    if source := provenance.get("source"):
+        return " ".join(f"from {source['file']}".split())
     if keys := provenance.get("configuration"):
         names = [PureWindowsPath(entry["driver"]).name for entry in keys.get("devices") or [keys["device"]]]
     else:

@@ -13,6 +13,10 @@ from jqa_sessions.hdf5.storage import reading
 from jqa_sessions.session import Session
 
 SIMULATED = "Simulated: shots in this session came from a simulated device, not from hardware."
+IMPORTED = "imported"
+"""The strategy of a session whose counts were taken elsewhere, and the purpose of its circuits."""
+STAMP = "time_stamp"
+"""The meter that keeps the time which a file gave for a circuit."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,16 @@ class Origin:
     def notes(self) -> str:
         """The operator's notes, each once."""
         return "\n\n".join(dict.fromkeys(str(part["notes"]) for part in self.segments if part.get("notes")))
+
+    @property
+    def source(self) -> str:
+        """The name of the file that the counts were imported from. Empty if they were taken by a run."""
+        return str(self.segments[0].get("source", {}).get("file", ""))
+
+    @property
+    def left_out(self) -> list[str]:
+        """A sentence for each kind of thing in that file which could not be used."""
+        return list(self.segments[0].get("source", {}).get("left_out", ()))
 
     @property
     def simulated(self) -> bool:

@@ -130,7 +130,7 @@ def _circuit_columns(rows: Rows) -> Columns:
     counts = rows["counts"]
     outcomes = {"counts": counts[:, :UNWATCHED], "unwatched": counts[:, UNWATCHED], "lost": counts[:, LOST]}
     asked = _picked(rows, "purpose group device prepared setting start repeats shots_asked first_shot shot_count")
-    return asked | outcomes | {"watched": rows["watched"], "power_rows": rows["power_rows"]}
+    return asked | outcomes | {name: rows[name] for name in ("watched", "power_rows", "counted_shots")}
 
 
 def _picked(rows: Rows, names: str) -> dict[str, Rows]:

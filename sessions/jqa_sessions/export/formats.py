@@ -7,6 +7,7 @@ from jqa_core.errors import InputError
 from jqa_sessions.destination import new_file
 from jqa_sessions.export.arrays import write_mat, write_npz
 from jqa_sessions.export.contents import Contents
+from jqa_sessions.export.counts import write_counts
 from jqa_sessions.export.ditqasm import write_ditqasm
 from jqa_sessions.export.hdf5 import write_copy
 from jqa_sessions.export.text import CSV_TABLES, write_csv, write_json
@@ -21,24 +22,31 @@ WRITERS: dict[str, Callable[[Contents, Path], None]] = {
     ".ditqasm": write_ditqasm,
     ".h5": write_copy,
 }
+COUNTS = "counts"
+"""The one table that is written as JSON."""
 
 
 def export(session: Session, path: Path, *, table: str | None = None) -> list[Path]:
     """Write what `session` holds to a new file, in the format of its suffix. Returns the files written.
 
-    A CSV file holds one table: the result, unless `table` names another.
+    A CSV file holds one table: the result, unless `table` names another. In a JSON file, the table `counts` takes the
+    place of the result.
     """
     suffix = path.suffix.lower()
     if suffix not in WRITERS:
         hint = " For a web page, use `jqa report`." if suffix in (".html", ".htm") else ""
         raise InputError(f"Cannot tell a format from the name {path}. End it in one of {', '.join(WRITERS)}.{hint}")
-    if table is not None and suffix != ".csv":
+    if table == COUNTS and suffix != ".json":
+        raise InputError(f"The table {COUNTS} is JSON, so end {path} in .json. For CSV, choose the table circuits.")
+    if table not in (None, COUNTS) and suffix != ".csv":
         raise InputError(f"A table can be chosen only for a .csv file. Do not name a table for {path}.")
-    if table is not None and table not in CSV_TABLES:
+    if table not in (None, COUNTS, *CSV_TABLES):
         raise InputError(f"There is no table {table!r}. Choose one of {', '.join(CSV_TABLES)}.")
     with new_file(path) as scratch:
         if table is None:
             WRITERS[suffix](Contents(session), scratch)
+        elif table == COUNTS:
+            write_counts(Contents(session), scratch)
         else:
             write_csv(Contents(session), scratch, table)
     return [path]

@@ -66,7 +66,7 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
     comparison = later or result.comparison
     pictures = {
         "generator": comparison and figures.generator_maps(comparison),
-        "tau": session.tau_figure(),
+        "tau": None if origin.source else session.tau_figure(),
         "circle": figures.eigenphase_circle(result.eigenphases, result.eigenphase_errors),
         "vectors": figures.eigenvector_maps(result.eigenvectors, result.labels),
         "track": figures.wandering(state.fit.track) if state.fit else None,
@@ -80,6 +80,7 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
         "dimension": session.dimension,
         "began": _moment(starts[0].time),
         "pivoting": starts[-1].strategy,
+        "source": origin.source,
         "simulated": SIMULATED if origin.simulated else "",
         "result": result,
         "verdict": session.sheet().headline,
