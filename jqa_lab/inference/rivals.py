@@ -97,9 +97,7 @@ def aliases(solution: Solution) -> Iterator[Solution]:
     vectors = eigenbasis(model.unitary, model.terms.scope.frame)[0].T[d == 2 :]
     for vector, turns in product(vectors, {1, count // 2, count - 1} if count > 1 else ()):
         turn = np.eye(d) + np.expm1(2j * np.pi * turns / count) * np.outer(vector, vector.conj())
-        alias = replace(model, unitary=model.unitary @ turn)
-        if solution.cost(likelihood.at(alias)) < solution.cost(solution.evaluation) + len(likelihood.data):
-            yield solve(likelihood, solution.prior, solution.misfit, alias)
+        yield solve(likelihood, solution.prior, solution.misfit, replace(model, unitary=model.unitary @ turn))
 
 
 def best_of(solutions: list[Solution], expected: Complexes | None = None) -> tuple[Solution, list[Doubt]]:
