@@ -18,6 +18,7 @@ from jqa_lab.running.notifying import notifying
 from jqa_lab.running.run import RunHooks, diagonalize_into, loaded, opened, provenance_of, usable_traits
 from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.hdf5.recorder import Recorder
+from jqa_sessions.origin import IMPORTED
 from jqa_sessions.result import Result, result_of
 from jqa_sessions.session import Session
 from jqa_sessions.state import CALIBRATION, RunState
@@ -46,6 +47,11 @@ def resume(
         assert state.start is not None
         if state.start.strategy == CALIBRATION:
             raise InputError(f"{path} is the log of a calibration, which cannot be resumed. Calibrate again.")
+        if state.start.strategy == IMPORTED:
+            raise InputError(
+                f"{path} holds imported counts, so there is no run to resume. `jqa analyse` fits them again. "
+                "To go on from them on a bench, name this session under `algorithm.start_from`."
+            )
         if changes.get("start_from") is not None:
             raise InputError("start_from: a resumed run goes on from its own frame. Start a new run to use another.")
         kept = {key: value for key, value in before.get("algorithm", {}).items() if key not in READ_ONCE}
