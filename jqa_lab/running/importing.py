@@ -30,13 +30,17 @@ from jqa_lab.running.analysing import conclusion
 from jqa_lab.running.imported_circuits import acquisitions_of, uses_of_m
 from jqa_lab.running.run import RunHooks, first_frame, provenance_of
 from jqa_lab.running.scheduler import Scheduler
+from jqa_lab.running.signals import abort_on_signals
 from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.destination import refuse_to_overwrite
+from jqa_sessions.hdf5.disk import require_space
 from jqa_sessions.hdf5.recorder import Recorder
 from jqa_sessions.origin import IMPORTED, Origin
 from jqa_sessions.result import Result
 from jqa_sessions.state import RunState
 
+BYTES_A_CIRCUIT = 1000
+"""Ample for its rows in the session. Its pulses take no more room there than in the file."""
 MOST_SHOTS = 2**62
 """A session counts its shots in 64 bits."""
 
@@ -49,16 +53,17 @@ def import_counts(file: Path, gates: Path | None, path: Path, hooks: RunHooks, t
     counts = _read(file, gates)
     _require_fit_for_use(counts, file)
     start, provenance = _start(counts, settings), _provenance(counts, file, gates, settings)
+    require_space(path, BYTES_A_CIRCUIT * len(counts.circuits) + file.stat().st_size)
     with Recorder(path) as recorder:
         scheduler = Scheduler([], recorder, RunState(counts.dimension), hooks.control, hooks.displays)
-        recorder.begin(start, provenance)
-        scheduler.show(start)
         records: list[Record] = [start]
-        for record, readings in _contents(counts):
-            recorder.reserve(0, 1)
-            records.append(replace(record, time=time.time()))
-            recorder.write(records[-1], readings)
-            scheduler.show(records[-1])
+        with abort_on_signals(hooks.control):  # Ctrl-C waits for the fit, or it would leave only part of the counts
+            recorder.begin(start, provenance)
+            scheduler.show(start)
+            for record, readings in _contents(counts):
+                records.append(replace(record, time=time.time()))
+                recorder.write(records[-1], readings)
+                scheduler.show(records[-1])
         return scheduler.run(_fitting(start, records, Origin([provenance])))
 
 

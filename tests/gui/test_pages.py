@@ -20,7 +20,7 @@ from jqa_gui.replay.scheme import Level, Line, Scheme, scheme_of
 from jqa_gui.style.theme import LIGHT
 from jqa_gui.views import ChecksView, FieldView, LogView, TauView
 from jqa_gui.views.levels import LevelsView
-from jqa_gui.views.pulses import Score
+from jqa_gui.views.score import Score
 from jqa_lab import diagonalize, open_series
 from jqa_lab.configuration import Configuration
 from jqa_lab.running.run import RunHooks, start
@@ -196,7 +196,7 @@ def test_any_circuit_can_be_chosen(user, fitted):
         page.list.selectRow(number)
         user.wait(lambda: page.pulses.model)
         circuit = circuits[number].request.circuit
-        assert [pulse for _, pulse in page.pulses.score.places()[0]] == [
+        assert [sign for *_, sign in page.pulses.score.places() if isinstance(sign, Pulse)] == [
             *circuit.before,
             *circuit.between,
             *circuit.after,
@@ -209,9 +209,10 @@ def test_pulses_are_drawn_in_order_on_either_side_of_m(qtbot, count):
     qtbot.addWidget(score := Score())
     pulses = (Pulse(0, 1, 0.0, 0.3),) * count
     score.display(Circuit(0, pulses, 4, pulses, (0,), 10, between=pulses), ["S", "D"], LIGHT)
-    places, box, _ = score.places()
-    assert [x > box for x, _ in places] == [False] * count + [True] * 2 * count
-    assert max((x for x, _ in places), default=0) < score.grab().width()
+    places = score.places()
+    assert [isinstance(sign, Pulse) for *_, sign in places] == [True] * count + [False] + [True] * 2 * count
+    assert places == sorted(places, key=lambda place: place[0])
+    assert places[-1][1] < score.grab().width()
 
 
 def test_a_declared_scheme_is_drawn_and_a_foreign_one_is_passed_over(qtbot):

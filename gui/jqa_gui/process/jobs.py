@@ -47,6 +47,12 @@ def _resume(line: Line, session: str, changes: dict[str, Any], keys: dict[str, A
     return _ending(resume(Path(session), changes, line.hooks, Configuration.from_mapping(keys) if keys else None))
 
 
+def _import(line: Line, session: str, file: str, gates: str | None) -> Answer:
+    from jqa_lab.running.importing import import_counts
+
+    return _ending(import_counts(Path(file), Path(gates) if gates else None, Path(session), line.hooks))
+
+
 def _series(
     line: Line, session: str, keys: dict[str, Any] | None = None, changes: dict[str, Any] | None = None
 ) -> Answer:
@@ -101,10 +107,10 @@ def _check(_: Line, keys: dict[str, Any]) -> Answer:
     return {"shots": float(cost.shots), "seconds": float(cost.seconds), "message": message, "tone": tone}
 
 
-def _export(_: Line, source: str, path: str) -> Answer:
+def _export(_: Line, source: str, path: str, table: str | None = None) -> Answer:
     from jqa_sessions.export import export
 
-    export(Session(source), Path(path))
+    export(Session(source), Path(path), table=table)
     return {"message": f"Wrote {path}"}
 
 
@@ -146,6 +152,7 @@ def _verify(_: Line, source: str) -> Answer:
 JOBS: dict[str, Callable[..., Answer]] = {
     "run": _run,
     "resume": _resume,
+    "import": _import,
     "series": _series,
     "read_series": _read_series,
     "list": _list,

@@ -84,7 +84,7 @@ class Runner(QObject):
 
     def note_ending(self, session: Path, status: str, message: str) -> None:
         """How a session stands on disk, where another program may have resumed it."""
-        if (entry := self._entry_of(session)) and entry.state != (state := status.replace("_", " ")):
+        if (entry := self._entry_of(session)) and entry.state != (state := _state_after(status)):
             entry.state, entry.message = state, message
             self.queue_changed.emit()
 
@@ -110,7 +110,7 @@ class Runner(QObject):
     def _finish(self, child: Child, answer: dict[str, Any]) -> None:
         entry, self._entry, self.child = self._entry, None, None
         if entry is not None:
-            entry.state = answer.get("status", "failed").replace("_", " ")
+            entry.state = _state_after(answer.get("status", "failed"))
             entry.message = answer.get("error") or answer["message"]
             entry.session = child.job.session if child.has_started else entry.session
             self.queue_changed.emit()
@@ -119,3 +119,8 @@ class Runner(QObject):
         was_stopped = child.is_aborting or answer.get("status") == "aborted"
         if not was_stopped and (entry is not None or child.has_started):
             self.run_next()
+
+
+def _state_after(status: str) -> str:
+    """A run that waits for its answers must not pass for one that waits for its turn, or it would be begun again."""
+    return "waiting for answers" if status == "waiting" else status.replace("_", " ")

@@ -60,4 +60,5 @@ class Tape:
 
 def _without_pulses(seen: Acquisition) -> Acquisition:
     """No view draws the pulses, and they are most of a circuit's memory."""
-    return replace(seen, request=replace(seen.request, circuit=replace(seen.request.circuit, before=(), after=())))
+    circuit = replace(seen.request.circuit, before=(), after=())
+    return replace(seen, request=replace(seen.request, circuit=circuit, ops=()))

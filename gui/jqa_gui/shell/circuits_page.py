@@ -108,7 +108,7 @@ class _Rows(QAbstractTableModel):
         if role != TEXT or self.feed is None or (seen := self.circuit(index.row())) is None:
             return None
         stage = stage_of(self.feed.latest.state, seen.request.purpose)
-        return (str(index.row()), stage, str(seen.request.circuit.repeats), f"{seen.taken:,}")[index.column()]
+        return (str(index.row()), stage, f"{seen.request.circuit.repeats:,}", f"{seen.taken:,}")[index.column()]
 
 
 class _Cell(QStyledItemDelegate):

@@ -8,6 +8,7 @@ from jqa_gui.forms.gate_dialog import GateDialog
 from jqa_gui.process.child import Job
 from jqa_gui.shell.workspace import Workspace
 from jqa_gui.views import Picture
+from jqa_lab.running.run import default_path
 from jqa_sessions.destination import new_file
 
 EXPORTS = {
@@ -24,6 +25,20 @@ def open_any(window: Workspace) -> None:
     kinds = "Sessions, configurations and calibrations (*.h5 *.hdf5 *.yaml *.yml *.json);;All files (*)"
     if name := QFileDialog.getOpenFileName(window, "Open", _folder(window), kinds)[0]:
         window.open(Path(name))
+
+
+def import_counts(window: Workspace) -> None:
+    """A text file of pyGSTi needs a gates file. Without one, the refusal shows how to write it."""
+    kinds = "Counts (*.json *.txt);;All files (*)"
+    if not (name := QFileDialog.getOpenFileName(window, "Import counts", _folder(window), kinds)[0]):
+        return
+    file, gates = Path(name), ""
+    if file.suffix.lower() != ".json":
+        kinds = "Gates (*.yaml *.yml);;All files (*)"
+        gates = QFileDialog.getOpenFileName(window, f"The gates file for {file.name}", str(file.parent), kinds)[0]
+    session = default_path("import").absolute()
+    window.runner.begin(Job("import", {"session": str(session), "file": name, "gates": gates or None}))
+    window.banner.inform(f"Importing {file.name} …")
 
 
 def overlay(window: Workspace) -> None:
@@ -59,6 +74,10 @@ def export(window: Workspace) -> None:
     _hand_on(window, "export", EXPORTS)
 
 
+def export_counts(window: Workspace) -> None:
+    _hand_on(window, "export", {"Circuits and counts": ".json"}, table="counts")
+
+
 def report(window: Workspace) -> None:
     _hand_on(window, "report", {"Page": ".html"})
 
@@ -72,11 +91,11 @@ def save_plot(window: Workspace, name: str, view: Picture) -> None:
         window.banner.inform(f"Wrote {path}")
 
 
-def _hand_on(window: Workspace, job: str, kinds: dict[str, str]) -> None:
+def _hand_on(window: Workspace, job: str, kinds: dict[str, str], **options: str) -> None:
     if window.feed is not None:
         source = window.feed.path
         if path := _ask(window, job.capitalize(), source.with_suffix(next(iter(kinds.values()))), kinds):
-            window.runner.send_on_errand(Job(job, {"source": str(source), "path": str(path)}))
+            window.runner.send_on_errand(Job(job, {"source": str(source), "path": str(path), **options}))
             window.banner.inform(f"Writing {path} …")
 
 

@@ -89,6 +89,9 @@ class Menus:
         add("open", "&Open…", partial(files.open_any, window), "Ctrl+O", "Open a session, configuration or calibration")
         self.recent = menu.addMenu("Open &recent")
         self.recent.aboutToShow.connect(self._list_recent)
+        add(
+            "import_counts", "I&mport counts…", partial(files.import_counts, window), "Ctrl+I", "Fit counts from a file"
+        )
         add("save", "&Save configuration…", partial(files.save_settings, window), "Ctrl+S", "Save the settings")
         menu.addSeparator()
         add("compare", "&Compare…", partial(files.compare, window), "Ctrl+G", "See how M differs from a gate")
@@ -96,6 +99,8 @@ class Menus:
             "verify", "&Verify", partial(files.verify, window), "Ctrl+Y", "Check that the result follows from the shots"
         )
         add("export", "&Export…", partial(files.export, window), "Ctrl+E", "Write the result for another program")
+        tip = "Write every circuit with its pulses and counts, so that others can fit them"
+        add("export_counts", "Export cou&nts…", partial(files.export_counts, window), "", tip)
         add("report", "Re&port…", partial(files.report, window), "Ctrl+Shift+E", "Write a page for the lab book")
         self._menu = menu.addMenu("Save a p&icture of")
         for name, view in window.pictures.items():

@@ -31,6 +31,7 @@ class Status(QStatusBar):
         is_simulated = series.is_simulated if series else feed is not None and feed.origin.simulated
         warnings = feed.latest.warnings if feed else 0
         notes = [f"{warnings} warning{'s' * (warnings > 1)}"] * bool(warnings) + [f"{waiting} queued"] * bool(waiting)
+        notes += ["Imported counts"] * bool(feed and feed.origin.source)
         notes += ["Simulated device"] * is_simulated
         _set(self.source, "  ·  ".join(notes), SIMULATED * is_simulated)
         if feed is None:
@@ -56,6 +57,8 @@ def _state(child: Child | None, feed: Feed | None) -> tuple[str, str]:
             return "Stopping", "The run ends after the present circuit, and the device is made safe."
         if child.is_paused:
             return "Paused", "No new circuit is sent until you press Resume."
+        if child.job.name == "import":
+            return "Importing", "The counts are saved first, and then fitted."
         if not child.has_started:
             return "Checking" if child.job.name == "check" else "Starting", "The devices are being opened."
         if child.job.name == "calibrate":

@@ -29,6 +29,7 @@ from jqa_gui.shell.timeline import Timeline
 from jqa_gui.style import theme
 from jqa_gui.views import Picture
 from jqa_gui.views.levels import LevelsView
+from jqa_sessions.origin import IMPORTED
 from jqa_sessions.series import is_series
 
 READING_SECONDS = 0.015
@@ -37,7 +38,7 @@ NO_SCHEME = "No diagram is drawn, because this bench drives too many pairs of le
 RUNS = "runs"
 REPLAYED = ("run", "result", "bench")
 """The pages that follow the timeline."""
-WITHOUT_SEARCHES = ("block", "amplified")
+WITHOUT_SEARCHES = ("block", "amplified", IMPORTED)
 WELCOME = "A simulated ion with a hidden M is ready. Press Run to watch M become diagonal, or drop a file here."
 
 
@@ -223,7 +224,7 @@ class Workspace(QMainWindow):
             self.show_page("calibration")
         else:
             self.calibration.show_used_by(feed.path, provenance)
-            self.show_page(self.page if self.page in REPLAYED else "run")
+            self.show_page("result" if feed.origin.source else self.page if self.page in REPLAYED else "run")
 
     def _show_bench(self, folder: Path) -> None:
         if not self._is_calibrating:
@@ -271,8 +272,8 @@ class Workspace(QMainWindow):
         if job.name == "calibrate":
             self.attempt(lambda: self.calibration.end(Path(answer["file"]) if answer.get("file") else None))
             self.settings.reconsider()
-        elif job.name == "series" and "error" not in answer:
-            self.show_page("series")
+        elif job.name in ("series", "import") and "error" not in answer:
+            self.show_page("series" if job.name == "series" else "result")
         elif "outline" in answer and self.feed is not None and str(self.feed.path) == job.arguments["source"]:
             self.gallery.comparison.show_asked(ComparisonOutline.model_validate_json(answer["outline"]))
             self.show_page("result")
