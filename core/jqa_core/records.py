@@ -124,6 +124,22 @@ class Start(Record):
 
 
 @dataclass(frozen=True, eq=False, slots=True)
+class Round(Record):
+    """Circuits go out to a lab that answers later. Their acquisitions follow in this order, one for each."""
+
+    number: int
+    """From 1."""
+    tag: str
+    """Drawn at random, so that the answer to another session's round cannot pass for this one's."""
+    requests: tuple[Request, ...]
+
+    @property
+    def circuits(self) -> dict[str, Circuit]:
+        """By their ids, which no spreadsheet takes for a number or a date."""
+        return {f"r{self.number}-{self.tag}-{n:04}": request.circuit for n, request in enumerate(self.requests, 1)}
+
+
+@dataclass(frozen=True, eq=False, slots=True)
 class Sweep(Record):
     """A sweep begins."""
 

@@ -31,8 +31,10 @@ class Traits:
     pulse_spacing_us: float = 0.0
     answers_later: bool = False
     """Whether circuits go out in rounds, whose answers may take days. A plan then asks for few and large ones."""
+    seconds_per_job: float = 0.0
+    """The fixed time of each batch of circuits that is handed to the driver."""
 
-    def seconds(self, shots: float, circuits: float = 1, levels_read: int = 1) -> float:
-        """Lab time for `shots` in all, spread over `circuits`."""
+    def seconds(self, shots: float, circuits: float = 1, levels_read: int = 1, jobs: float = 0) -> float:
+        """Lab time for `shots` in all, spread over `circuits`, which are sent in so many `jobs`."""
         per_shot = self.seconds_per_shot + (levels_read - 1) * self.seconds_per_window
-        return shots * per_shot + circuits * self.seconds_per_setting
+        return shots * per_shot + circuits * self.seconds_per_setting + jobs * self.seconds_per_job

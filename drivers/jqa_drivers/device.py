@@ -59,6 +59,8 @@ class QuditDevice(ABC):
     """What each further level read adds to a shot."""
     seconds_per_setting: float = 0.0
     """Lab time to change from one circuit to the next."""
+    seconds_per_job: float = 0.0
+    """The fixed time of each call of `run`: compiling, uploading and queueing."""
     max_batch: int = 1
     """The most circuits that `run` is given at once."""
 

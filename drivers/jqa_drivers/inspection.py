@@ -18,12 +18,18 @@ from jqa_core.files.text import shortened
 from jqa_core.traits import Traits
 from jqa_drivers.adoption import original
 from jqa_drivers.device import QuditDevice
+from jqa_drivers.files import FileExchange
 
 
 def traits_of(devices: Sequence[QuditDevice]) -> Traits:
     """What all of `devices` can do. A declaration that makes no sense is refused."""
     if len({id(original(device)) for device in devices}) < len(devices):
         raise InputError("The same device is given twice. Each needs a driver of its own, since they run at once.")
+    answers_later = any(isinstance(device, FileExchange) for device in devices)
+    if answers_later and len(devices) > 1:
+        raise InputError(
+            "devices: the driver 'files' cannot share a run with another device. Give it alone, as device."
+        )
     dimensions = {_whole(device, "dimension", 2, MAX_DIMENSION) for device in devices}
     if len(dimensions) != 1:
         raise InputError(f"The devices must hold the same M, but their dimensions are {sorted(dimensions)}.")
@@ -47,6 +53,8 @@ def traits_of(devices: Sequence[QuditDevice]) -> Traits:
         pulse_gap_us=_time(devices[0], "pulse_gap_us", "µs"),
         pulse_spacing_us=_time(devices[0], "pulse_spacing_us", "µs"),
         labels=_labels(devices[0]),
+        answers_later=answers_later,
+        seconds_per_job=_slowest(devices, "seconds_per_job"),
     )
     Compiler(traits.dimension, traits.lines)  # refuses a disconnected graph
     return traits

@@ -19,26 +19,31 @@ def check(config: ConfigFile, overrides: Overrides = None, as_json: AsJson = Fal
     if configuration.notify:
         command_of(configuration)
     with configuration.open_devices() as devices:
-        dimension, forecast, untested, warnings, strategies = check_readiness(devices, configuration.algorithm)
+        readiness = check_readiness(devices, configuration.algorithm)
+    dimension, forecast, untested, warnings, strategies, exchange = readiness
     drivers = [entry.driver for entry in configuration.devices]
     shots, circuits, seconds = round(forecast.shots), round(forecast.circuits), forecast.seconds or None
     quickest = next(iter(strategies))
     if as_json:
         estimate = {"shots": shots, "circuits": circuits, "seconds": seconds, "quickest": quickest}
+        estimate |= {"exchange": str(exchange)} if exchange else {}
         out.say_json(
             {"drivers": drivers, "dimension": dimension, **estimate, "untested": untested, "warnings": warnings}
         )
         return
-    out.say(f"{config} is valid, and no fault was found in the driver.", "bold green")
+    out.say(f"{config} is valid{'' if exchange else ', and no fault was found in the driver'}.", "bold green")
     out.say(f"Driver: {', '.join(drivers)}")
     out.say(f"Dimension: {dimension}")
     out.say(f"Estimated shots: {shots}")
     out.say(f"Estimated circuits: {circuits}")
     lab_time = duration(seconds) if seconds else "unknown, because the driver does not set seconds_per_shot"
     out.say(f"Estimated lab time: {lab_time}")
-    out.say(f"The quickest strategy on this bench should be `pivoting: {quickest}`:")
-    for name, cost in strategies.items():
-        out.say(f"  {name:<10} {duration(cost.seconds) if cost.seconds else f'{cost.shots:,.0f} shots'}")
+    if exchange:
+        out.say(f"The circuits will go to {exchange} in a few large rounds, whatever `pivoting` says.")
+    else:
+        out.say(f"The quickest strategy on this bench should be `pivoting: {quickest}`:")
+        for name, cost in strategies.items():
+            out.say(f"  {name:<10} {duration(cost.seconds) if cost.seconds else f'{cost.shots:,.0f} shots'}")
     if quickest == "block":
         out.say("`block` measures all of M at once, as tomography does. Its eigenphases may be less precise.", "dim")
     out.say("The estimates are for a random M on a well-tuned bench, and may be off by a factor of two.", "dim")

@@ -9,7 +9,7 @@ class Exit(IntEnum):
     """An instrument, the disk or a verification failed."""
     BAD_INPUT = 2
     SHORT = 3
-    """The work ended honestly short of its target."""
+    """The work ended honestly short of its target, or waits for a lab's answer."""
 
     @classmethod
     def after(cls, status: str) -> "Exit":

@@ -69,6 +69,7 @@ def _ion_variants(behind: str) -> dict[str, dict[str, dict[str, Any]]]:
 KINDS = {
     "mock": Kind("mock.yaml", simulation="a qudit with shot noise", algorithm=_REAL_GATE),
     "driver": Kind("driver.yaml", {"my_bench.py.txt": "my_bench.py"}),
+    "files": Kind("files.yaml"),
     "ion": Kind(
         "ion.yaml",
         simulation="an ion behind a waveform generator and a counter",

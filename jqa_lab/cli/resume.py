@@ -32,6 +32,7 @@ def resume(
     """Continue a run or a series that has stopped.
 
     The new shots go into the same session. A run that has converged goes on only if you give it a tighter goal.
+    A run that is waiting reads the lab's answer, and goes on.
     """
     from jqa_core.config.scalars import parse_scalar
     from jqa_lab.cli.diagonalization import attend_and_print

@@ -1,15 +1,18 @@
 """What can be known before a run: whether the drivers keep the contract, and what the run will cost."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
-from jqa_core.errors import DeviceError, JqaError
+from jqa_core.errors import DeviceError, InputError, JqaError
 from jqa_core.traits import Traits
 from jqa_drivers.bench_lock import BenchInUse
 from jqa_drivers.conventions import check_driver
 from jqa_drivers.device import QuditDevice
+from jqa_drivers.files import FileExchange
 from jqa_drivers.user_code import describe
 from jqa_lab.algorithm.forecast import Forecast, forecast, strategies
+from jqa_lab.running.rounds import exchange_of
 from jqa_lab.running.run import cautions_of, first_frame, usable_traits
 from jqa_lab.settings import AlgorithmSettings
 
@@ -22,6 +25,8 @@ class Readiness(NamedTuple):
     warnings: list[str]
     strategies: dict[str, Forecast]
     """What each strategy would cost, the quickest first. Without a pace, by their shots."""
+    exchange: Path | None = None
+    """The folder for the rounds, if the lab answers by files."""
 
 
 def check_readiness(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Readiness:
@@ -31,7 +36,14 @@ def check_readiness(devices: Sequence[QuditDevice], settings: AlgorithmSettings)
     cost, warnings = forecast(traits, settings), cautions_of(devices)
     if round(cost.shots) >= settings.max_shots:
         warnings.append(f"max_shots is {settings.max_shots}, so the run will probably end short of its target.")
-    return Readiness(traits.dimension, cost, list(untested), warnings, strategies(traits, settings))
+    if (exchange := exchange_of(devices)) is None:
+        return Readiness(traits.dimension, cost, list(untested), warnings, strategies(traits, settings))
+    try:
+        exchange.require_unused()
+    except InputError as error:
+        warnings.append(f"A new run would be refused. {error}")
+    only: dict[str, Forecast] = {settings.on(traits).pivoting: cost}
+    return Readiness(traits.dimension, cost, list(untested), warnings, only, exchange.folder)
 
 
 def estimate(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Forecast:
@@ -47,6 +59,8 @@ def _accepted(devices: Sequence[QuditDevice], settings: AlgorithmSettings) -> Tr
 
 
 def _check(device: QuditDevice) -> list[str]:
+    if isinstance(device, FileExchange):
+        return ["Nothing was played, so the lab's conventions are unknown. Run once on an M that you know."]
     try:
         return check_driver(device)
     except BenchInUse:

@@ -1,6 +1,7 @@
 """Going on with a session: after a kill, an abort or a fault, or toward a tighter target."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from jqa_lab.algorithm.tuning import is_fitted
 from jqa_lab.configuration import Configuration
 from jqa_lab.inference.segments import segments_of
 from jqa_lab.running.notifying import notifying
+from jqa_lab.running.rounds import answers_to, exchange_of, instructions
 from jqa_lab.running.run import RunHooks, diagonalize_into, loaded, opened, provenance_of, usable_traits
 from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.hdf5.recorder import Recorder
@@ -70,9 +72,7 @@ def resume(
         is_unchanged = settings.target_tau == state.start.target_tau and settings.max_shots == kept.get("max_shots")
         is_out_of_shots = is_unchanged and _is_out_of_shots(state, settings)
         if expected is None and not asks_more and (_is_done(state, settings) or is_out_of_shots):
-            if warning := recorder.finish_as_it_stands(result_of(state)):
-                state.warnings.append(warning)
-            return result_of(state)
+            return _as_it_stands(recorder, state)
         if expected is None and np.isfinite(state.start.expected).all():
             expected = state.start.expected
 
@@ -83,6 +83,9 @@ def resume(
             with opened(bench) as devices:
                 _require_dimension(devices, settings, session)
                 provenance = provenance_of(devices, bench, before.get("notes", ""))
+                unanswered = _unanswered(devices, state, path)
+                if unanswered and _is_waiting_already(state, before, provenance, settings, expected):
+                    return replace(_as_it_stands(recorder, state), message=unanswered)
                 edits = _edited_files(before, provenance)
                 return diagonalize_into(
                     recorder, state, devices, settings, expected, provenance, hooks, past=past, cautions=edits
@@ -112,6 +115,38 @@ def recorded_configuration(session: Session) -> Configuration:
             f"The configuration in {session.path} cannot be used here: {error} "
             "`jqa resume --config FILE` takes the devices from a file instead."
         ) from error
+
+
+def _as_it_stands(recorder: Recorder, state: RunState) -> Result:
+    if warning := recorder.finish_as_it_stands(result_of(state)):
+        state.warnings.append(warning)
+    return result_of(state)
+
+
+def _unanswered(devices: Sequence[QuditDevice], state: RunState, path: Path) -> str | None:
+    """What to tell a user who resumes too early. A faulty answer is refused here, before the session is changed."""
+    exchange = exchange_of(devices)
+    if not (exchange and state.round and state.pending) or exchange.waits or answers_to(state.round, exchange):
+        return None
+    return f"There is no answer yet. {instructions(exchange, state.round, path)}"
+
+
+def _is_waiting_already(
+    state: RunState,
+    before: Mapping[str, Any],
+    now: Mapping[str, Any],
+    settings: AlgorithmSettings,
+    expected: Complexes | None,
+) -> bool:
+    """Whether a new segment would say only what the session says."""
+    assert state.start is not None
+    keys = settings.model_dump(mode="json", exclude=set(READ_ONCE))
+    return (
+        (state.stop is not None and state.stop.status == "waiting")
+        and all(before["algorithm"].get(key) == value for key, value in keys.items())
+        and (before["configuration"] or {}).get("device") == (now["configuration"] or {}).get("device")
+        and (expected is None or np.allclose(expected, state.start.expected))
+    )
 
 
 def _edited_files(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

@@ -14,7 +14,7 @@ from scipy.linalg import schur
 
 from jqa_core.arrays import MOST_FITTED_LEVELS, Complexes
 from jqa_core.errors import DeviceError, InputError
-from jqa_core.plan import Plan
+from jqa_core.plan import Plan, measure
 from jqa_core.records import Notice, Start, Stop
 from jqa_core.traits import Traits
 from jqa_drivers.device import QuditDevice
@@ -31,6 +31,7 @@ from jqa_lab.running.analysing import fit_of
 from jqa_lab.running.comparing import comparing
 from jqa_lab.running.control import Control
 from jqa_lab.running.notifying import notifying
+from jqa_lab.running.rounds import exchange_of
 from jqa_lab.running.scheduler import Display, Scheduler
 from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.destination import refuse_to_overwrite, unused_path
@@ -72,6 +73,8 @@ def start(
     with notifying(bench, path, hooks.control) as notifiers, opened(bench) as devices:
         hooks = hooks.showing(notifiers)
         traits = usable_traits(devices, settings, expected)
+        if exchange := exchange_of(devices):
+            exchange.require_unused()
         state = RunState(traits.dimension)
         if settings.expected is not None:
             expected = settings.expected.matrix(traits.dimension)
@@ -101,7 +104,7 @@ def diagonalize_into(
     """Play the algorithm from wherever `state` stands."""
     traits = usable_traits(devices, settings, expected)
     opening = Start(
-        settings.pivoting,
+        settings.on(traits).pivoting,
         settings.target_tau,
         state.frame,
         np.full_like(state.frame, np.nan) if expected is None else expected,
@@ -113,7 +116,16 @@ def diagonalize_into(
     )
     scheduler = Scheduler(devices, recorder, state, hooks.control, hooks.displays, settings.max_shots)
     provenance = provenance | {"algorithm": settings.model_dump(mode="json")}
-    plan = diagonalizing(Context(traits, settings, state), past, guess)
+
+    def after_any_pending_round(past: Sequence[Segment]) -> Plan[Stop]:
+        if state.pending and traits.answers_later:
+            answers = yield from measure(list(state.pending))
+            past = [*past, Segment(state.frame, acquisitions=answers, expected=expected, is_waiting=True)]
+        elif state.pending:
+            yield Notice("The last round was not answered. It is given up, since the session has another driver now.")
+        return (yield from diagonalizing(Context(traits, settings, state), past, guess))
+
+    plan = after_any_pending_round(past)
     if expected is not None:
         plan = comparing(plan, expected, free_phases=not all(device.knows_level_phases for device in devices))
     return play_segment(scheduler, recorder, opening, provenance, plan, [*cautions, *cautions_of(devices)])
@@ -167,6 +179,11 @@ def usable_traits(
         raise InputError(
             f"{settings.needs_fit} needs the fit, which takes at most {MOST_FITTED_LEVELS} levels, not "
             f"{traits.dimension}. Leave that out, or use `pivoting: block`."
+        )
+    if traits.answers_later and not is_fitted(settings, traits.dimension):
+        key = "shots: exact" if settings.shots == "exact" else "bench_model: none"
+        raise InputError(
+            f"algorithm.{key} cannot be used with the driver 'files', which fits real counts. Leave it out."
         )
     for device in devices:
         if settings.shots == "exact" and not hasattr(device, "probabilities"):

@@ -19,6 +19,7 @@ from jqa_drivers.bench_lock import BenchLock
 from jqa_drivers.device import QuditDevice
 from jqa_lab.running.budget import BudgetSpent, Surplus
 from jqa_lab.running.control import POLL_SECONDS, Control
+from jqa_lab.running.rounds import Courier, Waiting, exchange_of
 from jqa_lab.running.signals import abort_on_signals
 from jqa_lab.running.station import Aborted, Log, Station
 from jqa_sessions.hdf5.recorder import Recorder
@@ -48,6 +49,8 @@ class Scheduler:
         self._stations = [
             Station(device, n, control, Log(self._write, self._reserve)) for n, device in enumerate(devices)
         ]
+        exchange = exchange_of(devices)
+        self._courier = Courier(exchange, recorder, state, control, self._write) if exchange else None
         # Each device is called from one thread only: this one, or its own where there are several.
         self._threads = [ThreadPoolExecutor(1, "jqa-device") for _ in devices] if len(devices) > 1 else []
         self._lock = threading.RLock()
@@ -90,6 +93,8 @@ class Scheduler:
                 return self._play(plan)
         except (Aborted, KeyboardInterrupt):
             return Stop("aborted", "Stopped by the operator. Every shot is saved.")
+        except Waiting as waiting:
+            return Stop("waiting", str(waiting))
         except BudgetSpent:
             return Stop("budget", f"The budget of {self._max_shots:,} shots is spent. Resume with a larger max_shots.")
         except JqaError as error:
@@ -110,12 +115,24 @@ class Scheduler:
                 reply = None
                 self._write(wanted)
             elif wanted:
-                reply = self._measure(wanted)
+                reply = self._exchange(self._courier, wanted) if self._courier else self._measure(wanted)
             else:  # the plan is busy, and yields only so that the operator can pause or abort
                 reply = []
                 self._control.wait()
                 if self._control.aborted:
                     raise Aborted
+
+    def _exchange(self, courier: Courier, requests: list[Request]) -> list[Acquisition]:
+        """If a round is pending, `requests` are its circuits. Their answers are kept, whatever the budget."""
+        self._acquired = []
+        if not self._state.pending:
+            if self._control.aborted:
+                raise Aborted
+            if self._state.shots + sum(request.circuit.shots for request in requests) > self._max_shots:
+                raise BudgetSpent
+            courier.send(requests)
+        courier.collect()
+        return self._acquired
 
     def _measure(self, requests: list[Request]) -> list[Acquisition]:
         requests = self._surplus.fit(requests, self._max_shots - self._state.shots)

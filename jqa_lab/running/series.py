@@ -1,7 +1,7 @@
 """Running a series: one point after another, each starting from the eigenvectors of the one before."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from jqa_core.config.schema import validate
 from jqa_core.errors import DeviceError, InputError, JqaError
 from jqa_core.records import Stop
 from jqa_drivers.device import QuditDevice
+from jqa_drivers.files import FileExchange
 from jqa_drivers.user_code import describe
 from jqa_lab.configuration import Configuration
 from jqa_lab.running import resuming, run
@@ -112,7 +113,7 @@ class _Course:
         self._all_changes = self._settings.model_dump(mode="json", include=changed)
         if isinstance(bench, Configuration):
             for value in manifest.values:
-                bench.at(value).loaded()
+                _refuse_rounds(entry.kind for entry in bench.at(value).loaded().devices)
 
     def play(self, hooks: RunHooks, notifiers: list[Display], watch: Watcher) -> Series:
         manifest, control = self._manifest, hooks.control
@@ -166,11 +167,21 @@ class _Course:
         if isinstance(self._bench, Configuration):
             return replace(self._bench.at(value), notify=())  # the series tells of its own end
         try:
-            return self._bench(value)
+            devices = self._bench(value)
         except JqaError:
             raise
         except Exception as error:
             raise DeviceError(f"The device could not be made ({describe(error)}).") from error
+        _refuse_rounds(map(type, devices))
+        return devices
+
+
+def _refuse_rounds(kinds: Iterable[type | None]) -> None:
+    if any(kind and issubclass(kind, FileExchange) for kind in kinds):
+        raise InputError(
+            "series: the driver 'files' cannot run a series, since its rounds do not say which value to set. "
+            "Make one run for each value, each with its own exchange folder."
+        )
 
 
 def _refuse_to_overwrite(folder: Path) -> None:

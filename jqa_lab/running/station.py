@@ -22,7 +22,7 @@ RETRY_DELAYS = (0.05, 0.2, 1.0, 3.0)
 MOST_SHOTS = 100_000
 """The most in one call of the driver. This bounds memory, and what a fault in mid-circuit can cost."""
 BATCH_SECONDS = 2.0
-"""How long a pause or an abort may have to wait, unless changing a setting takes so long that this would waste time."""
+"""How long a pause or an abort may have to wait, unless a setting or a job takes so long that this would waste time."""
 UNDECLARED_SECONDS = 30.0
 """The same for a driver that declares no pace. Its time may be all overhead, so its circuits are cut less often."""
 
@@ -80,7 +80,7 @@ class Station:
         return self.device.seconds_per_shot + (len(circuit.read) - 1) * self.device.seconds_per_window
 
     def _next_batch(self, waiting: deque[Request]) -> deque[Request]:
-        limit = max(BATCH_SECONDS, 20 * self.device.seconds_per_setting)
+        limit = max(BATCH_SECONDS, 20 * max(self.device.seconds_per_setting, self.device.seconds_per_job))
         batch: deque[Request] = deque()
         seconds = 0.0
         while waiting and len(batch) < self.device.max_batch and seconds < limit / 2:

@@ -7,7 +7,8 @@ import numpy as np
 from jqa_core.arrays import Reals
 from jqa_core.traits import Traits
 from jqa_sessions.hdf5 import layout
-from jqa_sessions.hdf5.codec import NOT_READ, Rows
+from jqa_sessions.hdf5.codec import Rows
+from jqa_sessions.hdf5.requests import NOT_READ
 from jqa_sessions.hdf5.storage import reading
 from jqa_sessions.session import Session
 

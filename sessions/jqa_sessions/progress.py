@@ -8,7 +8,7 @@ import numpy as np
 
 from jqa_core.records import Fit, Skip, Tau
 from jqa_sessions.result import Result, result_of
-from jqa_sessions.state import CALIBRATION, RunState
+from jqa_sessions.state import CALIBRATION, ROUND, RunState
 from jqa_sessions.summary import duration, verdict, with_error
 
 Tone: TypeAlias = Literal["plain", "good", "caution", "fault"]
@@ -26,6 +26,7 @@ STAGES = {
     "contrast": "measuring the contrast",
     "witness": "checking M for drift",
     "tau": "counting τ",
+    ROUND: "waiting for the lab's answer",
     **dict.fromkeys(("reference", "bright", "dark", "crossed"), "taking references"),
     **dict.fromkeys(("fringe+", "fringe-"), "measuring eigenphases"),
 }
@@ -148,7 +149,8 @@ KILLED = Ending(
 
 
 def progress_of(state: RunState) -> Progress:
-    rate = state.shots / state.seconds if state.shots and state.seconds else None
+    # The shots of a round are taken while no clock of ours is running.
+    rate = state.shots / state.seconds if state.shots and state.seconds and not state.round else None
     tau, tau_error = _tau(state)
     return Progress(
         stage="" if state.stop or not state.purpose else stage_of(state, state.purpose),

@@ -26,7 +26,7 @@ MANIFEST = "series.json"
 TABLE, PLOT, REPORT = "series.csv", "series.png", "series.html"
 """These are made from the sessions, and are made anew whenever the series stops."""
 
-_WORST_FIRST: tuple[Status, ...] = ("aborted", "unfinished", "failed", "budget", "noise_floor", "converged")
+_WORST_FIRST: tuple[Status, ...] = ("aborted", "unfinished", "failed", "waiting", "budget", "noise_floor", "converged")
 
 
 class Manifest(BaseModel):

@@ -21,6 +21,8 @@ from jqa_core.records import (
     Notice,
     Prior,
     Record,
+    Request,
+    Round,
     Skip,
     Spectrum,
     Start,
@@ -33,6 +35,8 @@ from jqa_core.records import (
 
 WITNESS = "witness"
 BLOCK = "block"
+ROUND = "round"
+"""Stands for the purpose of the latest circuit while a round is out."""
 NEWEST_SHARE = 0.1
 """Of one circuit in the running mean of what a reading is worth. Its own estimate is rough."""
 CALIBRATION = "calibration"
@@ -91,6 +95,11 @@ class RunState:
         self.comparison: Comparison | None = None
         """Of that fit with the expected gate."""
 
+        self.round: Round | None = None
+        """The latest that went out to a lab that answers later."""
+        self._settled = 0
+        """How many of its circuits need no answer any more."""
+
         self.next_group = 0
         self.witnesses: list[Acquisition] = []
         """The circuits that later ones are compared with, to see M drift."""
@@ -107,6 +116,11 @@ class RunState:
     def sweeps(self) -> int:
         """Sweeps completed."""
         return 0 if self.sweep is None else self.sweep.sweep - self.sweep_is_open
+
+    @property
+    def pending(self) -> tuple[Request, ...]:
+        """The circuits of that round whose answers are still to be recorded."""
+        return self.round.requests[self._settled :] if self.round else ()
 
     def add(self, record: Record) -> None:
         if not isinstance(record, Start):
@@ -139,6 +153,9 @@ class RunState:
                 self.comparison = None
             case Comparison():
                 self.comparison = record
+            case Round():
+                self.round, self._settled, self.purpose = record, 0, ROUND
+                self.next_group = max([self.next_group, *(request.group + 1 for request in record.requests)])
             case Prior():
                 self.is_fitted = True
             case Drift(afresh=True):
@@ -165,6 +182,9 @@ class RunState:
     def _acquired(self, acquisition: Acquisition) -> None:
         request = acquisition.request
         self.purpose = request.purpose
+        if self.round and self._settled < len(asked := self.round.requests):
+            # Any other circuit means that the session has gone on with another driver, and given the round up.
+            self._settled = self._settled + 1 if request == asked[self._settled] else len(asked)
         if acquisition.power is not None and acquisition.taken >= FEWEST_REPEATS and acquisition.kept > 0:
             worth = acquisition.kept / acquisition.taken
             self.reading_worth = math.pow(self.reading_worth or worth, 1 - NEWEST_SHARE) * worth**NEWEST_SHARE

@@ -18,6 +18,7 @@ VERDICTS: dict[Status, str] = {
     "aborted": "Aborted: the run was stopped on request. What it had measured is kept.",
     "failed": "Failed: the run could not go on. What it had measured is kept.",
     "unfinished": "Unfinished: the run is still going, or was killed.",
+    "waiting": "Waiting: a round of circuits is out. Resume the run when the lab has answered it.",
 }
 """Each status in plain words. `Result.message` gives the particulars."""
 

@@ -19,7 +19,7 @@ from jqa_core.circuit import Circuit, Pulse, Readings
 from jqa_core.compiler import Compiler
 from jqa_core.counting import counts_of, tally
 from jqa_core.operations import M, Named, Repeat, Train
-from jqa_core.records import Acquisition, Check, Finding, Notice, Request, Start, Tau
+from jqa_core.records import Acquisition, Check, Finding, Notice, Request, Round, Start, Tau
 from jqa_drivers.mock import MockQudit
 from jqa_lab import Control, resume
 from jqa_lab.running.playback import played
@@ -66,19 +66,33 @@ PARTS["terms"] = PARTS["noise"] = PARTS["findings"]
 def records_of(kind, d):
     dtype = layout.tables(d)[layout.RECORD_TABLES[kind]]
     parts = {name: PARTS[name] for name in layout.PARTS.get(kind, ())}
+    if kind is Round:
+        parts["requests"] = several(requests(d))
     columns = {entry.name: column(dtype[entry.name]) for entry in fields(kind) if entry.name not in parts}
     return st.builds(kind, **columns, **parts)
 
 
+big = st.integers(0, 2**40)
+real = st.floats(-1e9, 1e9).map(lambda number: number + 0.0)  # gates that differ only in a zero's sign are one
+
+
+def trains(d):
+    return st.lists(st.builds(Pulse, st.integers(0, d - 1), st.integers(0, d - 1), real, real), max_size=4).map(tuple)
+
+
+@st.composite
+def requests(draw, d, knobs=()):
+    level, pulses = st.integers(0, d - 1), trains(d)
+    read = tuple(sorted(draw(st.sets(level))))
+    circuit = Circuit(draw(level), draw(pulses), draw(level), draw(pulses), read, draw(big), knobs, draw(pulses))
+    return Request(circuit, draw(text(16)), draw(big), draw(level), tuple(draw(level) for _ in read), draw(real))
+
+
 @st.composite
 def acquisitions(draw, d):
-    level, big = st.integers(0, d - 1), st.integers(0, 2**40)
-    real = st.floats(-1e9, 1e9).map(lambda number: number + 0.0)  # gates that differ only in a zero's sign are one
-    pulses = st.lists(st.builds(Pulse, level, level, real, real), max_size=4).map(tuple)
+    level, pulses = st.integers(0, d - 1), trains(d)
     values = st.lists(st.tuples(text(32), real), max_size=2).map(tuple)
-    read = tuple(sorted(draw(st.sets(level))))
-    circuit = Circuit(draw(level), draw(pulses), draw(level), draw(pulses), read, draw(big), draw(values), draw(pulses))
-    request = Request(circuit, draw(text(16)), draw(big), draw(level), tuple(draw(level) for _ in read), draw(real))
+    request = draw(requests(d, draw(values)))
     gates = st.just(M) | st.builds(Train, pulses) | st.builds(Named, text(20), pulses)
     ops = st.recursive(gates, lambda inner: st.builds(Repeat, several(inner), big), max_leaves=8)
     request = replace(request, ops=draw(several(ops)))

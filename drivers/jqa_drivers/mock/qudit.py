@@ -13,6 +13,7 @@ from jqa_core.config.schema import validate
 from jqa_core.errors import InputError
 from jqa_core.files.matrix import as_unitary
 from jqa_core.unitaries import evolution, haar
+from jqa_drivers.couplings import pairs_of
 from jqa_drivers.device import QuditDevice, load
 from jqa_drivers.mock.drive import Drive
 from jqa_drivers.mock.requirements import check
@@ -40,14 +41,15 @@ class MockQudit(QuditDevice):
         self.evolution_time = settings.unknown.time
 
         self._keys = keys = settings.resolved(d)
-        self.couplings = _couplings(keys["couplings"], d)
+        self.couplings = pairs_of(keys["couplings"], d)
         check(keys, d, self.couplings)
         self.pulse_spacing_us = keys["pulse_time_us"] or 0.0
         self.max_repeats, self.can_interleave = keys["max_repeats"], keys["can_interleave"]
         self.field_mhz_per_gauss = keys["field_mhz_per_gauss"]
         self.seconds_per_shot, self.seconds_per_window, self.seconds_per_setting = (keys[key] for key in LAB_TIME_KEYS)
+        self.seconds_per_job = settings.seconds_per_job or 0.0
         is_timed = keys["pi_time_us"] or keys["pulse_time_us"]
-        is_simulated = is_timed and not any(getattr(settings, key) for key in LAB_TIME_KEYS)
+        is_simulated = is_timed and not any(getattr(settings, key) for key in (*LAB_TIME_KEYS, "seconds_per_job"))
         self._waits = not is_simulated if settings.wait is None else settings.wait
         self.lab_seconds = 0.0
         """The time that a real bench would have taken for all shots so far."""
@@ -87,9 +89,7 @@ class MockQudit(QuditDevice):
         trains = list(map(tuple, self._trains))
         shot, window, setting = (self._keys[key] for key in LAB_TIME_KEYS)
         seconds = shots * (shot + (len(self._read) - 1) * window + self._simulation.seconds(trains)) + setting
-        self.lab_seconds += seconds
-        if self._waits and seconds:
-            time.sleep(seconds)
+        self._spend(seconds)
         self._catch_up()
         if 0 < (sound := self._keys["fault_after_shots"] - self._shots_taken) < shots:
             early = self._take(sound, seconds * sound / shots)
@@ -98,6 +98,7 @@ class MockQudit(QuditDevice):
         return self._take(shots, seconds)
 
     def run(self, circuits: Sequence[Circuit]) -> Iterator[Readings]:
+        self._spend(self.seconds_per_job)
         for circuit in circuits:
             self._read = self._levels_read(circuit)
             try:
@@ -121,6 +122,11 @@ class MockQudit(QuditDevice):
         """`truth().unitary`. Unless M is pulses, it needs no channel, and so is quick at any dimension."""
         self._catch_up()
         return self.truth().unitary if self._keys["unknown_as_pulses"] else self._turn() @ self._unknown
+
+    def _spend(self, seconds: float) -> None:
+        self.lab_seconds += seconds
+        if self._waits and seconds:
+            time.sleep(seconds)
 
     def _levels_read(self, circuit: Circuit) -> Sequence[int]:
         """The levels to report. If reading more of them takes no time, all are read."""
@@ -174,14 +180,6 @@ class MockQudit(QuditDevice):
             chances[:-1] = coherence * chances[:-1] + (1 - coherence) * (1 - chances[-1]) / self.dimension
             self._last = situation, chances @ self._readout
         return self._last[1]
-
-
-def _couplings(graph: str | list[Pair], dimension: int) -> frozenset[Pair] | None:
-    if not isinstance(graph, str):
-        return frozenset(graph)
-    if graph == "full":
-        return None
-    return frozenset((level, 0 if graph == "star" else level - 1) for level in range(1, dimension))
 
 
 def _readout(misread: Any, loss: Any, d: int) -> Reals:

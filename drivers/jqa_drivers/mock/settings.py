@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 from jqa_core.arrays import MAX_DIMENSION, MAX_REPEATS_SETTING
 from jqa_core.config.schema import Section
 from jqa_core.gates import Gate
+from jqa_drivers.couplings import Graph
 from jqa_drivers.mock.presets import preset_keys
 
 Probability = Annotated[float, Field(ge=0, le=1)]
@@ -104,11 +105,13 @@ class MockSettings(Section):
     """What each further level read adds to a shot. Where that costs time, only the levels asked for are read."""
     seconds_per_setting: NonNegativeFloat | None = None
     """The lab time to change from one circuit to the next."""
+    seconds_per_job: NonNegativeFloat | None = None
+    """The fixed lab time of each batch of circuits: compiling, uploading and queueing."""
     wait: bool | None = None
     """Whether the mock really waits for the lab time. By default it waits for times given here, but not a preset's."""
     preset: Literal["ion", "mesh", "barium", "shielded", "transmon"] | None = None
     """A simple ion, a photonic mesh, a barium ion with a real lab's noise, an ion on a very good bench, a transmon."""
-    couplings: Literal["full", "star", "ladder"] | list[tuple[int, int]] | None = None
+    couplings: Graph | None = None
     """The pairs with a direct drive. All of them, unless the preset says otherwise."""
     max_repeats: Annotated[PositiveInt, Field(le=MAX_REPEATS_SETTING)] | None = None
     """How often M may be applied in one shot. Once, unless the preset says otherwise."""

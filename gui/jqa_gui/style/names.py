@@ -47,6 +47,7 @@ WORDS = {
     "seconds_per_shot": "Time per shot (s)",
     "seconds_per_window": "Time per further level read (s)",
     "seconds_per_setting": "Time per circuit (s)",
+    "seconds_per_job": "Time per job (s)",
     "haar": "Random seed",
     "hamiltonian": "File with H",
     "time": "Time t",

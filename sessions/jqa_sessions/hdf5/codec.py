@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jqa_core.arrays import Reals
-from jqa_core.circuit import Circuit, Readings, Values
+from jqa_core.circuit import Readings, Values
 from jqa_core.operations import Op
-from jqa_core.records import Acquisition, Check, Finding, Record, Request
+from jqa_core.records import Acquisition, Check, Finding, Record, Round
 from jqa_sessions.hdf5 import layout
 from jqa_sessions.hdf5.operations import OpsEncoder, Read, packed_pulses, pulses_in
+from jqa_sessions.hdf5.requests import decode_round, encode_round, request_in, watched_by
 
 Rows = NDArray[Any]
-NOT_READ = -1
 
 
 def checksum(readings: Readings) -> int:
@@ -54,6 +54,9 @@ class Encoder:
         cells: dict[str, Any] = {entry.name: getattr(record, entry.name) for entry in fields(record)}
         cells["serial"] = self._serial
         parts = {}
+        if isinstance(record, Round):
+            parts = encode_round(record.requests, self._dimension, self._lengths[layout.ROUND_PULSES])
+            cells |= {"requests_first": self._lengths[layout.ROUND_CIRCUITS], "requests_count": len(record.requests)}
         for name, (table, dtype) in layout.PARTS.get(type(record), {}).items():
             entries = cells[name]
             parts[table] = entries.astype("<f8").tobytes() if isinstance(entries, np.ndarray) else _rows(entries, dtype)
@@ -77,9 +80,7 @@ class Encoder:
             first_calibration = lengths[layout.CALIBRATIONS]
             self._calibrations[record.device] = record.calibration, first_calibration
             parts[layout.CALIBRATIONS] = _rows(record.calibration, self._types[layout.CALIBRATIONS])
-        watched = [NOT_READ] * self._dimension
-        for level, vector in zip(circuit.read, request.watched or circuit.read, strict=True):
-            watched[level] = vector
+        watched = watched_by(request, self._dimension)
         raw_shape = (0, 0) if readings.raw is None else readings.raw.shape
         power_rows = 0 if readings.powers is None else len(readings.powers)
         first_count, counted = (
@@ -115,29 +116,16 @@ def decode(kind: type[Record], row: np.void, read: Read) -> Record:
         name: _PART_READERS[name](read(part.table, row[f"{name}_first"], row[f"{name}_count"]))
         for name, part in layout.PARTS.get(kind, {}).items()
     }
+    if kind is Round:
+        parts["requests"] = decode_round(read, row["requests_first"], row["requests_count"])
     return kind(**{entry.name: _value(row[entry.name]) for entry in fields(kind) if entry.name not in parts}, **parts)
 
 
 def decode_acquisition(rows: CircuitRows) -> Acquisition:
     row, pulses, values, calibration, ops = rows
     cell: dict[str, Any] = dict(zip(row.dtype.names or (), row.item(), strict=True))
-    played = pulses_in(pulses)
-    before, after = cell["pulses_before"], cell["pulses_before"] + cell["pulses_after"]
-    read = {level: vector for level, vector in enumerate(cell["watched"].tolist()) if vector != NOT_READ}
-    circuit = Circuit(
-        cell["start"],
-        played[:before],
-        cell["repeats"],
-        played[before:after],
-        tuple(read),
-        cell["shots_asked"],
-        _role(values, b"knob"),
-        played[after:],
-    )
-    purpose = cell["purpose"].decode(errors="replace")
-    request = Request(circuit, purpose, cell["group"], cell["prepared"], tuple(read.values()), cell["setting"], ops=ops)
     return Acquisition(
-        request,
+        request_in(cell, pulses_in(pulses), _role(values, b"knob"), ops),
         cell["device"],
         shots_in(cell),
         cell["counts"].copy(),

@@ -22,6 +22,8 @@ CALIBRATIONS = "circuits/calibrations"
 OPS = "circuits/ops"
 GATES = "circuits/gates"
 GATE_PULSES = "circuits/gate_pulses"
+ROUND_CIRCUITS = "rounds/circuits"
+ROUND_PULSES = "rounds/pulses"
 COMMITS = "commits"
 PROVENANCE = "provenance"
 RESULT = "result"
@@ -42,6 +44,7 @@ RECORD_TABLES: dict[type[records.Record], str] = {
     records.Comparison: "run/comparisons",
     records.Prior: "run/priors",
     records.Gaps: "run/gaps",
+    records.Round: "run/rounds",
 }
 
 NO_COUNTS = -1
@@ -209,6 +212,7 @@ def tables(d: int, version: int = FORMAT_VERSION) -> Mapping[str, np.dtype[Any]]
             ("is_resumed", "?"),
         ],
         records.Gaps: reals("gap_us", "spacing_us"),
+        records.Round: [("number", "<i4"), ("tag", "S16"), ("requests_first", "<i8"), ("requests_count", "<i8")],
         records.Fit: [
             sweep,
             ("unitary", "<c16", (d, d)),
@@ -271,6 +275,8 @@ def tables(d: int, version: int = FORMAT_VERSION) -> Mapping[str, np.dtype[Any]]
         ("watched", "i1", (d,)),
         ("counts", "<f8", (d + 2,)),
     ]
+    asked = "purpose group prepared setting start repeats shots_asked first_pulse pulses_before pulses_after"
+    requested = [column for column in circuit if column[0] in (*asked.split(), "pulses_between", "watched")]
     return {
         OUTCOME: np.dtype("i1"),
         RAW: np.dtype("<i4"),
@@ -286,6 +292,8 @@ def tables(d: int, version: int = FORMAT_VERSION) -> Mapping[str, np.dtype[Any]]
             [("name", f"S{GATE_NAME_BYTES}"), ("is_named", "?"), ("first_pulse", "<i8"), ("pulse_count", "<i4")]
         ),
         GATE_PULSES: PULSE,
+        ROUND_CIRCUITS: np.dtype(requested),
+        ROUND_PULSES: PULSE,
         **dict(part for parts in PARTS.values() for part in parts.values()),
     }
 

@@ -26,7 +26,7 @@ from jqa_sessions.hdf5.codec import Encoder
 from jqa_sessions.hdf5.disk import room_for
 from jqa_sessions.hdf5.provenance import flatten
 from jqa_sessions.hdf5.storage import is_whole, reading
-from jqa_sessions.hdf5.writer import COMMIT_SECONDS, packed
+from jqa_sessions.hdf5.writer import COMMIT_SECONDS, CONFIRM, packed
 from jqa_sessions.result import Result
 
 INDEX_OVERHEAD = 1.02
@@ -136,6 +136,13 @@ class Recorder:
         if readings is not None and readings.taken and (layout.RAW in parts or layout.POWERS in parts):
             measured = sum(len(parts.get(name, b"")) for name in (layout.OUTCOME, layout.RAW, layout.POWERS))
             self._bytes_per_shot = max(self._bytes_per_shot, measured / readings.taken)
+
+    def commit(self) -> None:
+        """Wait until every record so far is on disk."""
+        self._send({CONFIRM: b""})
+        self._expect("committed")
+        if self._displaced:
+            raise self._displaced
 
     def finish(self, result: Result) -> str | None:
         """Close and compress the file. Returns a warning if it is whole but could not be compressed."""

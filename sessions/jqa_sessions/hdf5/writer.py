@@ -29,6 +29,8 @@ TRICKLE_BYTES = 4096
 """The smallest pipe buffer of any system. A read that returns less has emptied the pipe."""
 GATHER_SECONDS = 1e-3
 LENGTH_BYTES = 4
+CONFIRM = "confirm"
+"""In place of a table's name, it asks for word that all before it is on disk."""
 
 
 def packed(message: object) -> bytes:
@@ -143,10 +145,13 @@ def serve(path: Path) -> NoReturn:
         inbox, ended = Inbox(pipe), False
         while not ended:
             parts, ended = inbox.take()
+            is_awaited = parts.pop(CONFIRM, None) is not None
             if parts:
                 journal.append(parts)
             if fate := journal.fate():
                 rescue(fate)
+            if is_awaited:
+                _report("committed")
         journal.require_intact()
         outcome = "uncompressed"
         journal.close()
