@@ -1,8 +1,10 @@
 """Counts from a file, in the window."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from PySide6.QtWidgets import QFileDialog
 
 from jqa_core.circuit import Circuit
@@ -11,6 +13,7 @@ from jqa_core.operations import M, Named, Repeat
 from jqa_gui.process.runner import Entry, Runner
 from jqa_gui.style.theme import LIGHT
 from jqa_gui.views.score import MOST_SIGNS, Bracket, Score
+from jqa_lab import import_counts
 
 
 def test_counts_are_imported_shown_and_exported(user, monkeypatch):
@@ -27,6 +30,19 @@ def test_counts_are_imported_shown_and_exported(user, monkeypatch):
     assert user.window.circuits.pulses.score.notation.signs == [Named("<i>G"), M]
     user.save_as("export_counts", "again.json")
     assert len(read_counts(Path("again.json")).circuits) == 2
+
+
+def test_the_wandering_of_imported_counts_is_drawn_against_their_shots(user):
+    circuits = [{"ops": ["M"], "counts": [50, 50], "time": time} for time in range(3)]
+    Path("lab.json").write_text(json.dumps({"dimension": 2, "circuits": circuits}))
+    user.window.open(import_counts("lab.json", "lab.h5").session)
+    user.wait_for("Budget")
+    model, view = user.window.feed.latest, user.window.gallery.field
+    model.add(replace(model.state.fit, track=np.array([[100, 1, 0.0, 0.1], [300, 1, 0.2, 0.1]])))
+    list(view.log.clock.catch_up(user.window.feed.session))
+    view.draw(model)
+    assert view.chart.getPlotItem().viewRange()[0][1] > 300
+    assert not view.grab().isNull()
 
 
 def test_powers_are_drawn_as_brackets_and_a_long_circuit_is_cut_short(qtbot):

@@ -24,6 +24,7 @@ from jqa_core.records import (
 )
 from jqa_sessions.comparing import cautions
 from jqa_sessions.curve import TauCurve
+from jqa_sessions.origin import IMPORTED
 from jqa_sessions.progress import Ending, Progress, ending_of, is_calibration, milestone, progress_of
 from jqa_sessions.result import Result, result_of
 from jqa_sessions.state import BLOCK, CALIBRATION, RunState
@@ -65,6 +66,10 @@ class RunModel:
     def is_calibration(self) -> bool:
         return is_calibration(self.state)
 
+    @property
+    def is_imported(self) -> bool:
+        return self.state.start is not None and self.state.start.strategy == IMPORTED
+
     @cached_property
     def result(self) -> Result:
         return result_of(self.state)
@@ -98,9 +103,14 @@ class RunModel:
                 self.is_counted |= ~np.isnan(record.values)
             case Drift(afresh=True, significant=True):
                 self.is_counted.fill(False)
+            case Fit() if self.is_imported:
+                self._log(record, f"Fitted τ = {self.progress.tau_text}")
             case Tau() | Fit():
                 self.is_counted |= np.eye(self.dimension, dtype=bool) & isinstance(record, Tau)
                 self._log(record, milestone(record))
+            case Start() if self.is_imported:
+                self.starts += 1
+                self._log(record, f"Imported: {self.dimension} levels, target τ = {record.target_tau:g}.")
             case Start():
                 self.ending, self.starts = None, self.starts + 1
                 aim = f"{record.strategy} pivoting, target τ = {record.target_tau:g}"

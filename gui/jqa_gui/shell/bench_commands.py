@@ -30,7 +30,7 @@ def resume(window: Workspace) -> None:
             window.runner.begin(Job("series", {"session": str(window.series.folder), **asked}))
     elif (feed := window.feed) is not None:
         stop, asked = feed.latest.state.stop, {"changes": {}}
-        if stop is not None and stop.status not in ("aborted", "failed"):
+        if stop is not None and stop.status not in ("aborted", "failed", "waiting"):
             asked = _ask(window, feed.origin.segments[-1].get("algorithm", {}), AT_LIMITS)
         elif window.settings.edits():
             asked = _ask(window, feed.origin.segments[-1].get("algorithm", {}), EDITED)

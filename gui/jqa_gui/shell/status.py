@@ -39,6 +39,8 @@ class Status(QStatusBar):
         elif (model := feed.model) is not None:
             progress, is_going = model.progress, feed.is_running or feed.position is not None
             figures, stage = progress.overview(is_going=is_going), progress.stage * is_going
+            if model.is_imported:  # no run took these shots
+                figures = {label: value for label, value in figures.items() if label not in LESSER}
             self._fit_in(stage, figures)
 
     def _fit_in(self, stage: str, figures: dict[str, str]) -> None:

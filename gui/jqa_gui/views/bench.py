@@ -87,10 +87,13 @@ class FieldView(View):
     )
 
     def __init__(self) -> None:
-        self.chart = Chart(ticks.durations)
+        self.chart = Chart(self._ticks)
         super().__init__(self.chart)
         self.traces = Traces(self.chart)
         self.log = FieldLog()
+
+    def _ticks(self, low: float, high: float, pixels: float) -> ticks.Ticks:
+        return (ticks.numbers if self.model and self.model.is_imported else ticks.durations)(low, high, pixels)
 
     def _subject(self, model: RunModel) -> object:
         return model.state.fit, self._retuned(model), self.log.clock.circuits > 0
@@ -107,19 +110,25 @@ class FieldView(View):
         is_field = levels in ([], [FIELD])
         if retuned and is_field:
             paths["found by retuning"] = np.array(retuned)
+        if model.acquisition is not None and not model.acquisition.is_timed:
+            self._show_words("These counts came without times, so they say nothing about drift.")
+            return
         if not paths:
             self._show_words("The fit has seen no wandering." if fit else without_fit(model, self.promise))
             return
         if not (clock := self.log.clock).circuits:
             self._show_words("Reading the times of the shots…")
             return
+        # The times in an imported session are those of the import, so its shots stand in for them.
+        place = np.asarray if model.is_imported else clock.seconds_at
         symbols = []
         self.traces.clear()
         for (name, path), colour in zip(paths.items(), cycle((theme.accent, theme.highlight, *theme.overlays))):
-            self.traces.add(clock.seconds_at(path[:, 0]), path[:, 1], path[:, 2], colour)
+            self.traces.add(place(path[:, 0]), path[:, 1], path[:, 2], colour)
             symbols.append(Symbol(name, "point", colour))
         shots, shifts, errors = np.vstack(list(paths.values())).T
         time = "Simulated lab time, without the pulses" if clock.pace else "Time since the first shot"
+        time = "Shots, in the order of their time stamps" if model.is_imported else time
         self.chart.dress(theme, time, "Field (µG)" if is_field else "Shift (rad in a π pulse)")
-        self.chart.frame(span(clock.seconds_at(shots), 0.04), span(np.hstack([shifts - errors, shifts + errors]), 0.08))
+        self.chart.frame(span(place(shots), 0.04), span(np.hstack([shifts - errors, shifts + errors]), 0.08))
         self._show_picture("The bench retuned itself" if retuned else "Relative to its latest value", *symbols)

@@ -50,6 +50,8 @@ class SearchView(View):
                 )
             case Turn():
                 self._show_words("No pair could be improved, so the whole frame was turned at random, with no search.")
+            case None if model.is_imported:
+                self._show_words("These counts were taken elsewhere, so there is no search to show.")
             case None if model.state.start and model.state.start.strategy == BLOCK:
                 self._show_words("Block pivots turn several levels at once, so this run has no search over one angle.")
             case None if model.state.start and model.state.start.strategy == "amplified":

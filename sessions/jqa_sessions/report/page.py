@@ -74,7 +74,9 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
     }
     if later:  # the run's own figures would be for another gate
         result = replace(result, comparison=later, eigenphase_deviations=later.eigenphase_deviations)
-    headline = summary.result_figures(result)
+    headline = summary.result_figures(result) | {"Running time": summary.duration(state.seconds)}
+    if origin.source:  # no run took these shots
+        del headline["Sweeps"], headline["Running time"]
     return {
         "name": session.path.name,
         "dimension": session.dimension,
@@ -84,9 +86,7 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
         "simulated": SIMULATED if origin.simulated else "",
         "result": result,
         "verdict": session.sheet().headline,
-        "headline": {"τ": headline["τ"], "Target τ": f"{target:g}"}
-        | headline
-        | {"Running time": summary.duration(state.seconds)},
+        "headline": {"τ": headline["τ"], "Target τ": f"{target:g}"} | headline,
         "notes": origin.notes,
         "pictures": {name: figure and figures.embedded(figure) for name, figure in pictures.items()},
         "has_upper_limits": any(measured.tau <= 0 for measured in measurements),
