@@ -29,6 +29,8 @@ SET_ASIDE = "set aside"
 ESTIMATOR = "jacobi-2"
 """Names today's estimators of the paper's method. One that gives other values needs a new name, or `--verify` would
 reject the sessions that the old one made."""
+FIT_ESTIMATOR = "bench-fit-2"
+"""Names today's fit of M and the bench. A step that it made is checked through the fit after it."""
 RELEASED_ESTIMATOR = "jacobi-1"
 """Made every estimate in a session of format 1."""
 

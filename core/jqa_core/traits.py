@@ -34,6 +34,10 @@ class Traits:
     seconds_per_job: float = 0.0
     """The fixed time of each batch of circuits that is handed to the driver."""
 
+    @property
+    def pays_for_jobs(self) -> bool:
+        return self.answers_later or self.seconds_per_job > 0
+
     def seconds(self, shots: float, circuits: float = 1, levels_read: int = 1, jobs: float = 0) -> float:
         """Lab time for `shots` in all, spread over `circuits`, which are sent in so many `jobs`."""
         per_shot = self.seconds_per_shot + (levels_read - 1) * self.seconds_per_window

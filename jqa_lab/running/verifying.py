@@ -14,6 +14,7 @@ from jqa_core.counting import tally
 from jqa_core.errors import InputError, JqaError
 from jqa_core.records import (
     ESTIMATOR,
+    FIT_ESTIMATOR,
     RELEASED_ESTIMATOR,
     SET_ASIDE,
     Acquisition,
@@ -98,6 +99,8 @@ def _claims(session: Session) -> Iterator[Claim]:
                 circuit for group in range(record.first_group, record.group + 1) for circuit in groups.pop(group, [])
             ]
             yield from _refitted(record, state.blocks if record.levels.all() else seen, state)
+        elif isinstance(record, Step) and record.estimator == FIT_ESTIMATOR:
+            groups.pop(record.group, None)
         elif isinstance(record, Step | Tau | Magnitudes | Spectrum | Drift):
             yield from _recomputed(record, groups.pop(record.group, []), state)
         elif isinstance(record, Start):
