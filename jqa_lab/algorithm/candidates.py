@@ -10,12 +10,12 @@ from itertools import combinations, compress, permutations
 
 import numpy as np
 
-from jqa_core.arrays import Complexes, Reals
+from jqa_core.arrays import Complexes, Flags, Reals
 from jqa_core.circuit import Circuit, Pair, Pulse
 from jqa_lab.algorithm.context import Context
 from jqa_lab.inference.design import Design
 
-SEARCH, POWERS, ECHO, LINES, CONTRAST = "amplified", "powers", "echo", "lines", "contrast"
+ONCE, POWERS, ECHO, LINES, CONTRAST = "amplified", "powers", "echo", "lines", "contrast"
 MOST_INFIDELITY = 0.15
 """The fit must predict a circuit's state to within this infidelity. With twice this, fits find false minima."""
 MOST_SPREAD = 0.3
@@ -55,6 +55,8 @@ class Candidate:
     """The predicted state, before the last pulses."""
     all_phases: bool = False
     """Whether to read every level, in the basis that best shows the eigenphases."""
+    pair: Pair | None = None
+    """For a search: the frame vector that it prepares, and the one that it looks for."""
 
 
 def ladder(most: int) -> list[int]:
@@ -76,13 +78,15 @@ def survey_train(line: Pair, length: int, rng: np.random.Generator, *, back: boo
 
 
 class Candidates:
-    """With `short`, a circuit that uses M has no more pulses than a search of the paper."""
+    """With `pairs`, M's entries are measured only by searches of those pairs, as a sweep does it."""
 
-    def __init__(self, context: Context, design: Design, rng: np.random.Generator, *, short: bool) -> None:
+    def __init__(self, context: Context, design: Design, rng: np.random.Generator, pairs: Flags | None) -> None:
         self._context, self._design, self._rng, self._d = context, design, rng, context.dimension
+        self._pairs, short = pairs, context.settings.turns_pairs and not context.repeats_searches
+        """A short circuit has no more pulses than a search of the paper."""
         traits = context.traits
         windows = traits.seconds(1, 0, self._d) / traits.seconds_per_shot if traits.seconds_per_shot else 1.0
-        self._reads_all = context.effort.reads_all and windows < self._d - 1 and not short
+        self._reads_all = context.effort.reads_all and windows < self._d - 1 and not short and pairs is None
         self._reads_all_phases = context.effort.reads_all and windows < 2 and (self._d <= SHORT_BASIS or not short)
         self._reads_one = not self._reads_all or windows > 1
         may_echo = traits.can_interleave and traits.max_repeats > 1 and not short
@@ -137,7 +141,7 @@ class Candidates:
         """Each ladder of ever longer circuits, as far up as the fit can predict them."""
         ladders = list(self._ladders())
         probes = [probe for rungs in ladders for rung in rungs for probe in rung]
-        foreseen, done = self._design.foresee([probe.circuit for probe in probes]), 0
+        foreseen, done = self._design.foresee([probe.circuit for probe in probes], self._rng), 0
         is_held_back, surveys = False, []
         for rungs in ladders:
             safe: list[list[Candidate]] = []
@@ -208,13 +212,15 @@ class Candidates:
             if repeats in longest:
                 yield from self._fringes(repeats, echo)
         for p, q in permutations(range(d), 2) if self._reads_one else ():
+            if self._pairs is not None and not self._pairs[p, q]:
+                continue
             # Plain powers add an entry up only until the two eigenvalues are half a turn apart.
             gains = np.abs(np.sin(np.arange(1, counts[-1] + 1) * (model.phases[p] - model.phases[q]) / 2))
             best = 1 + int(np.argmax(gains >= 0.9 * gains.max()))
             for repeats in longest if echo else {1, best}:
                 body, phase = self._body(vectors[p], repeats, echo), self._phase()
                 for quarter in (1, 1j):
-                    yield Candidate(_purpose(body), body, quarter * phase * vectors[q])
+                    yield Candidate(_purpose(body), body, quarter * phase * vectors[q], pair=(p, q))
 
     def _fringes(self, repeats: int, echo: bool) -> Iterator[Candidate]:
         """For the eigenphases. Fringes that begin at different phases have different errors, which then cancel."""
@@ -288,4 +294,4 @@ class Candidates:
 
 
 def _purpose(body: Circuit) -> str:
-    return ECHO if body.between else POWERS if body.repeats > 1 else SEARCH
+    return ECHO if body.between else POWERS if body.repeats > 1 else ONCE

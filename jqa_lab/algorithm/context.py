@@ -40,6 +40,9 @@ class Context:
         self.compiler = Compiler(traits.dimension, traits.lines)
         self.level = self.compiler.hub
         """Every overlap is read on this one level, so that its efficiency is common to all of them."""
+        may_amplify = traits.max_repeats > 1 or traits.pays_for_jobs
+        self.repeats_searches = self.settings.pivoting == "threshold" and may_amplify
+        """Whether a fitted run's sweeps are aimed by the fit, once the frame is near."""
         self._groups = count(state.next_group)
 
     def new_group(self) -> int:

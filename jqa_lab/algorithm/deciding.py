@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from jqa_core.records import Request, Stop
+from jqa_core.records import Request, Stop, Sweep
 from jqa_lab.algorithm import stages
 from jqa_lab.algorithm.block_effort import FullBlockEffort
 from jqa_lab.algorithm.context import Context
-from jqa_lab.algorithm.forecast import forecast, job_shots
-from jqa_lab.algorithm.goal import Goal, usual_phase_error
+from jqa_lab.algorithm.forecast import forecast
+from jqa_lab.algorithm.goal import Goal, goal_of
+from jqa_lab.algorithm.pivoting import eta_for
+from jqa_lab.algorithm.price import least_stage
 from jqa_lab.algorithm.tuning import MAX_SHOTS
 from jqa_lab.inference.cautions import failure
 from jqa_lab.inference.posterior import Posterior
@@ -31,10 +33,6 @@ WORTH_A_SWEEP = 1.6
 """A τ that is short by less than this factor is left to the fit's own circuits."""
 COUNT_SHARE = 0.03
 """The share of the shots so far that goes into counting τ directly."""
-MOST_REFINEMENT = 16
-"""Pair sweeps use repeats of M to make eigenphases up to so many times finer than their usual aim."""
-LEAST_REFINING_STAGE, REFINING_RESERVE = 0.05, 0.1
-"""As shares of the shots so far: the least that is worth a stage of refinement, and the budget that it needs left."""
 PATIENCE, LEAST_PROGRESS, GROWTH_TO_JUDGE = 4, 0.75, 4
 """A run gives up where so many fits leave this share of the shortfall, although the shots grew by this factor."""
 SETBACK = 2.0
@@ -53,7 +51,9 @@ class Decision:
     goal: Goal
     stop: Stop | None = None
     stage: Sequence[Request] = ()
-    """Empty if a sweep comes next."""
+    """Empty if a sweep of the paper's own searches comes next."""
+    sweep: Sweep | None = None
+    """That which the stage counts as, if it is to lower τ."""
     may_be_last: bool = True
 
 
@@ -75,8 +75,9 @@ class Decider:
         self._context, self._is_warm = context, is_warm
         self._state, self._settings, self._traits = context.state, context.settings, context.traits
         self._first_shot, self._since = self._state.shots, 0
-        self.uses_sweeps = self._settings.pivoting != "amplified"
-        self.job_shots = job_shots(self._traits, self._settings)
+        self.uses_sweeps = self._settings.pivoting != "amplified" and not context.repeats_searches
+        """Whether sweeps of the paper's own searches go on once there is a fit."""
+        self.least_stage = least_stage(self._traits, forecast(self._traits, self._settings).least_shots)
         fit = self._state.fit
         self._had_converged = fit is not None and fit.tau_bound < self._settings.target_tau
         """A frame that had met the target needs proof that it still does, and no sweep."""
@@ -84,7 +85,6 @@ class Decider:
         """Until the fit after it has been judged."""
         self._fit_advantage = 1.0
         """How much more the fit learns from a sweep than its searches do. Every level that is read adds to it."""
-        self._refining_until: float | None = None
         self._standings: list[_Standing] = []
         self._setbacks = 0
 
@@ -111,11 +111,15 @@ class Decider:
             noise = effort.goal(noise)
         return effort.affordable(noise)
 
+    def next_sweep(self, noise: float, tau: float) -> Sweep:
+        number = self._state.sweep.sweep + 1 if self._state.sweep else 1
+        return Sweep(number, noise, eta_for(self._context, noise, tau), self._state.forecast_shots)
+
     def note_sweep(self, noise: float, tau_before: float, shots: int) -> None:
         self._last_sweep = _Sweep(noise, tau_before, TOP_UP * max(shots, (self.taken - shots) / 2))
 
     def decide(self, posterior: Posterior) -> Decision:
-        context, goal = self._context, self._goal(posterior)
+        context, goal = self._context, goal_of(self._settings, self._traits, posterior)
         swept, self._last_sweep = self._last_sweep, None
         self._since = posterior.jumps[-1].shot if posterior.jumps else 0
         if swept:
@@ -131,17 +135,19 @@ class Decider:
             return Decision(posterior, goal, goal.verdict(""))
         if obstacle := self._obstacle(goal):
             return Decision(posterior, goal, goal.verdict(obstacle))
-        most = max(STAGE_GROWTH * self._fitted, self.job_shots)
+        most = max(STAGE_GROWTH * self._fitted, self.least_stage)
         if self._needs_a_sweep(goal, posterior):
             if not swept:
                 return Decision(posterior, goal)
             most = swept.top_up_shots
         most = min(most, context.effort.shots_left * (1 - COUNT_SHARE) / STAGE_OVERRUN)
-        if self._refining_until is not None:
-            most = min(most, max(self._refining_until - self._state.shots, LEAST_REFINING_STAGE * self.taken))
         gain = min(max(goal.shortfall / MARGIN, LEAST_GAIN), STAGE_GAIN)
-        if stage := stages.designed(context, posterior, goal.weights(), 1 / gain, (self.job_shots, most)):
-            return Decision(posterior, goal, None, stage, may_be_last=gain < STAGE_GAIN or self.job_shots > 0)
+        sweep, pairs = None, None
+        if goal.tau_shortfall > 1 and not self.uses_sweeps:
+            sweep = self.next_sweep(goal.errors.tau / min(goal.tau_shortfall, STAGE_GAIN), goal.errors.tau)
+            pairs = goal.errors.entries >= sweep.eta**2 if context.repeats_searches else None
+        if stage := stages.designed(context, posterior, goal.weights(), 1 / gain, (self.least_stage, most), pairs):
+            return Decision(posterior, goal, None, stage, sweep, may_be_last=gain < STAGE_GAIN)
         return Decision(posterior, goal, goal.verdict(self._out_of_budget(goal)))
 
     def shots_to_go(self, goal: Goal) -> float:
@@ -160,20 +166,6 @@ class Decider:
         if self._had_converged and not any(jump.shot >= self._first_shot - 1 for jump in posterior.jumps):
             return False
         return self._context.effort.affords_pivots(1, math.inf)
-
-    def _goal(self, posterior: Posterior) -> Goal:
-        settings, traits, shots = self._settings, self._traits, self._state.shots
-        usual = settings.phase_error_rad or usual_phase_error(settings, traits)
-        goal = Goal(settings, posterior, usual)
-        may_refine = settings.turns_pairs and traits.max_repeats > 1 and not settings.phase_error_rad
-        if goal.shortfall > 1 or usual is None or not may_refine:
-            return goal
-        # The shots that fringes of one use would have needed for the usual aim go into finer eigenphases.
-        self._refining_until = self._refining_until or shots + min((traits.dimension - 1) / usual**2, shots)
-        has_room = (1 + LEAST_REFINING_STAGE) * shots < self._refining_until
-        if has_room and self._context.effort.shots_left > REFINING_RESERVE * shots:
-            return Goal(settings, posterior, usual / min(traits.max_repeats, MOST_REFINEMENT))
-        return goal
 
     def _obstacle(self, goal: Goal) -> str | None:
         """Why the run should end short of its goal, or None if it should go on."""

@@ -9,15 +9,15 @@ from typing import TypeVar
 
 from jqa_core.errors import DeviceError
 from jqa_core.plan import Plan, measure
-from jqa_core.records import Acquisition, Notice, Request, Stop, Sweep
+from jqa_core.records import Acquisition, Notice, Request, Stop
 from jqa_lab.algorithm import stages
 from jqa_lab.algorithm.background import Background, in_background
 from jqa_lab.algorithm.context import Context
-from jqa_lab.algorithm.deciding import COUNT_SHARE, STAGE_GAIN, Decider, Decision
+from jqa_lab.algorithm.deciding import COUNT_SHARE, Decider, Decision
 from jqa_lab.algorithm.goal import Goal
 from jqa_lab.algorithm.jacobi import STRATEGIES
-from jqa_lab.algorithm.pivoting import eta_for
 from jqa_lab.algorithm.rehearsal import rehearsed
+from jqa_lab.algorithm.repeated_search import repeated_sweep
 from jqa_lab.algorithm.tau import count_tau
 from jqa_lab.inference.cautions import cautions, failure
 from jqa_lab.inference.fitting import Fitter
@@ -78,8 +78,6 @@ class _Run:
             if decision.stop is not None:
                 break
             if decision.stage:
-                if not self._decider.uses_sweeps and decision.goal.tau_shortfall > 1:
-                    yield self._next_sweep(decision.goal.errors.tau / min(decision.goal.tau_shortfall, STAGE_GAIN))
                 decision = yield from self._stage(decision)
             else:
                 if state.measured is None or state.measured.sweep < state.sweeps:
@@ -91,11 +89,13 @@ class _Run:
 
     def _open(self) -> Plan[Decision | None]:
         """A guess saves most of the opening, unless the shots disagree with it."""
-        context, state, uses_sweeps = self._context, self._state, self._decider.uses_sweeps
-        earlier = len(self._seen)
+        context, state = self._context, self._state
+        begins_by_sweeping = context.repeats_searches and state.fit is None and not context.traits.pays_for_jobs
+        earlier, uses_sweeps = len(self._seen), self._decider.uses_sweeps or begins_by_sweeping
         if state.sweep is None and state.measured is None:
             yield from self._count()
-        yield from self._kept(measure(stages.opening(context, WARM_OPENING if self._is_warm else 1.0)))
+        share = WARM_OPENING if self._is_warm else 1.0
+        yield from self._kept(measure(stages.opening(context, share, share * self._decider.least_stage / 2)))
         if not _uses_m(self._seen[earlier:]):
             if self._decider.taken > SURELY_LOST:
                 raise DeviceError("Every shot is lost. Check the detection.")
@@ -113,7 +113,7 @@ class _Run:
         context, guess = self._context, self._guess
         if not _uses_m(self._seen):
             if guess is None:
-                requests = stages.opening(context, 1.0, self._decider.job_shots / 2)
+                requests = stages.opening(context, 1.0, self._decider.least_stage / 2)
             else:
                 requests = yield from in_background(lambda: rehearsed(context, copy(self._fitter), guess.unitary))
             yield from self._kept(measure(requests))
@@ -123,10 +123,10 @@ class _Run:
 
     def _reopen(self, posterior: Posterior) -> Plan[Decision]:
         """At the start, and after a jump, a fit that is lost needs circuits that assume nothing."""
-        job_shots = self._decider.job_shots
+        traits, least = self._context.traits, self._decider.least_stage
         for _ in range(MOST_REOPENINGS):
-            is_lost = posterior.is_rough or not (posterior.solution.checks[0].passed or job_shots)
-            if not is_lost or failure(posterior) or not (more := stages.opening(self._context, 1.0, job_shots)):
+            is_lost = posterior.is_rough or not (posterior.solution.checks[0].passed or traits.answers_later)
+            if not is_lost or failure(posterior) or not (more := stages.opening(self._context, 1.0, least)):
                 break
             yield from self._kept(measure(more))
             posterior = yield from in_background(lambda: self._fitter.fit(self._seen, afresh=True))
@@ -134,15 +134,21 @@ class _Run:
         return (yield from in_background(lambda: self._decider.decide(posterior)))
 
     def _sweep(self, goal: Goal | None) -> Plan[None]:
-        began = self._state.shots
-        yield (sweep := self._next_sweep(self._decider.sweep_noise(goal)))
+        began, tau = self._state.shots, self._context.dimension if self._state.tau is None else self._state.tau
+        yield (sweep := self._decider.next_sweep(self._decider.sweep_noise(goal), tau))
         yield from self._kept(STRATEGIES[self._settings.pivoting](self._context, sweep))
         self._decider.note_sweep(sweep.goal, goal.errors.tau if goal else math.inf, self._state.shots - began)
 
     def _stage(self, decision: Decision) -> Plan[Decision]:
         """On a bench that takes its time, the last circuits play while the next stage is planned without them."""
-        requests, began = list(decision.stage), time.monotonic()
-        early = len(requests) - (0 if decision.may_be_last else round(MOST_TAIL * len(requests)))
+        context, requests, began = self._context, list(decision.stage), time.monotonic()
+        if (sweep := decision.sweep) is not None:
+            yield (sweep := replace(sweep, forecast_shots=self._state.forecast_shots))
+            if context.repeats_searches:
+                yield from self._kept(repeated_sweep(context, sweep, decision.posterior, requests))
+                return (yield from self._fit_and_decide())
+        is_whole = decision.may_be_last or context.traits.pays_for_jobs
+        early = len(requests) - (0 if is_whole else round(MOST_TAIL * len(requests)))
         yield from self._kept(measure(requests[:early]))
         pace = (time.monotonic() - began) / early
         declared = self._context.traits.seconds(_shots(requests[:early]), early) / early
@@ -180,14 +186,11 @@ class _Run:
                 f"The eigenphases' errors are up to {error:.2g} rad, where phase_error_rad asks for {asked:g}."
             )
 
-    def _next_sweep(self, noise: float) -> Sweep:
-        state = self._state
-        eta = eta_for(self._context, noise, self._context.dimension if state.tau is None else state.tau)
-        return Sweep(state.sweep.sweep + 1 if state.sweep else 1, noise, eta, state.forecast_shots)
-
     def _count(self) -> Plan[None]:
-        if not self._context.traits.answers_later:
-            yield from self._kept(count_tau(self._context, COUNT_SHARE * self._decider.taken))
+        """The count of τ decides nothing, so it is left out where its job would cost more than its shots."""
+        traits, shots = self._context.traits, COUNT_SHARE * self._decider.taken
+        if not traits.answers_later and traits.seconds_per_job <= shots * traits.seconds_per_shot:
+            yield from self._kept(count_tau(self._context, shots))
 
     def _kept(self, plan: Plan[T]) -> Plan[T]:
         """Play `plan`, and keep its circuits for the fit."""

@@ -7,6 +7,7 @@ from jqa_core.traits import Traits
 from jqa_lab.algorithm.block_effort import effort_for
 from jqa_lab.algorithm.effort import Effort
 from jqa_lab.algorithm.goal import usual_phase_error
+from jqa_lab.algorithm.price import computer_seconds, least_stage
 from jqa_lab.algorithm.tuning import MAX_SHOTS, Tuning, is_fitted
 from jqa_lab.inference.errors import BOUND_SIGMAS
 from jqa_sessions.state import RunState
@@ -23,8 +24,8 @@ INFIDELITY_SHOTS, MOST_USEFUL_USES = 0.4, 16
 """An infidelity with an error of 1 takes so many shots a level, over the uses of M in a shot. A noisy M fades beyond so
 many uses."""
 CIRCUITS_A_NUMBER = 26
-ROUND_SHARE, LEAST_ROUND = 0.6, 10_000
-"""A round that goes out to a lab is taken to cost this share of a whole run's shots, and at least so many."""
+STAGES = 8
+"""Of a run whose stages may be as small as they like."""
 RESUME_SHARE = 0.4
 """Of a whole run, that it takes to show afresh that τ is still below the target."""
 
@@ -34,12 +35,9 @@ class Forecast:
     shots: float
     circuits: float
     seconds: float
-    """Zero where the driver declares no pace."""
-
-
-def job_shots(traits: Traits, settings: Tuning) -> float:
-    """The shots that cost as much as one more job. No stage is made smaller than that."""
-    return max(ROUND_SHARE * forecast(traits, settings).shots, LEAST_ROUND) if traits.answers_later else 0.0
+    """The whole wait: for the bench, its jobs and the computer. Zero where the driver declares no pace."""
+    least_shots: float = 0.0
+    """What a whole run would take if stages cost nothing but their shots."""
 
 
 def forecast(traits: Traits, settings: Tuning, state: RunState | None = None) -> Forecast:
@@ -50,7 +48,7 @@ def forecast(traits: Traits, settings: Tuning, state: RunState | None = None) ->
     whole = _fitted(traits, settings, effort_for(traits, settings, state))
     left = 1 - settings.target_tau / state.fit.tau_bound if state.fit and state.fit.tau_bound else 1.0
     share = min(max(left, RESUME_SHARE), max(settings.max_shots - state.shots, 0) / whole.shots)
-    return Forecast(share * whole.shots, share * whole.circuits, share * whole.seconds)
+    return Forecast(share * whole.shots, share * whole.circuits, share * whole.seconds, whole.least_shots)
 
 
 def strategies(traits: Traits, settings: Tuning) -> dict[str, Forecast]:
@@ -70,23 +68,25 @@ def _fitted(traits: Traits, settings: Tuning, effort: Effort) -> Forecast:
     reading_one, levels_read, circuits = reading_all * (d - 1), 1, CIRCUITS_A_NUMBER * d * d + 100.0
     if pivoting == "block":
         shots, levels_read, circuits = reading_all * math.sqrt(d / effort.levels_read), effort.levels_read, circuits / 2
-    elif pivoting != "amplified":
+    elif pivoting != "amplified" and (pivoting != "threshold" or repeats == 1):
         shots = reading_one * (PAIRS_WITH_ALL_LEVELS if is_free else 1)
     else:
+        reads_all = is_free and pivoting == "amplified"
         gain = repeats**2 if traits.can_interleave else min(repeats, POWERS_GAIN)
-        shots = (reading_all if is_free else reading_one) / gain
-        shots += (CLIMB_READING_ALL * (d + 5) if is_free else CLIMB_READING_ONE * d**1.5) * d * d
-        circuits /= 1 + is_free
+        shots = (reading_all if reads_all else reading_one) / gain
+        shots += (CLIMB_READING_ALL * (d + 5) if reads_all else CLIMB_READING_ONE * d**1.5) * d * d
+        circuits /= 1 + reads_all
     windows = shots * (levels_read - 1)
     if error := settings.phase_error_rad or usual_phase_error(settings, traits):
-        phases = OVERHEAD * (d - 1) / (error * repeats) ** 2
-        is_gift = repeats > 1 and not settings.phase_error_rad and settings.turns_pairs
-        shots += min((d - 1) / error**2, shots) if is_gift else phases
+        shots += OVERHEAD * (d - 1) / (error * repeats) ** 2
     if error := settings.infidelity_error:
         shots = max(shots, INFIDELITY_SHOTS * d / min(repeats, MOST_USEFUL_USES) / error**2)
     scale = max(effort.handicap, circuits * effort.spend(1) / shots)
-    seconds = traits.seconds(scale * shots, circuits) + scale * windows * traits.seconds_per_window
-    return Forecast(scale * shots, circuits, seconds)
+    stage = least_stage(traits, least := scale * shots)
+    stages = min(STAGES, 2 + least / stage) if stage else STAGES
+    shots = max(least, (stages - 0.5) * stage)
+    seconds = traits.seconds(shots, circuits, jobs=stages + 1) + scale * windows * traits.seconds_per_window
+    return Forecast(shots, circuits, seconds and seconds + stages * computer_seconds(traits), least)
 
 
 def _counted(traits: Traits, settings: Tuning, state: RunState) -> Forecast:

@@ -37,6 +37,10 @@ def usual_phase_error(settings: Tuning, traits: Traits) -> float | None:
     )
 
 
+def goal_of(settings: Tuning, traits: Traits, posterior: Posterior) -> "Goal":
+    return Goal(settings, posterior, settings.phase_error_rad or usual_phase_error(settings, traits))
+
+
 class Goal:
     """Each shortfall is the factor by which a variance must still fall. Below 1, that part of the goal is met."""
 

@@ -12,7 +12,7 @@ from jqa_core.circuit import unitary_of
 from jqa_core.records import Acquisition, Request
 from jqa_lab.algorithm import stages
 from jqa_lab.algorithm.context import Context
-from jqa_lab.algorithm.goal import Goal, usual_phase_error
+from jqa_lab.algorithm.goal import goal_of
 from jqa_lab.inference.fitting import Fitter
 
 MOST_STAGES, GAIN = 4, 6.0
@@ -32,7 +32,7 @@ def rehearsed(context: Context, fitter: Fitter, gate: Complexes) -> list[Request
         if not (requests and stages_left):
             break
         posterior = fitter.fit(seen)
-        goal = Goal(settings, posterior, settings.phase_error_rad or usual_phase_error(settings, context.traits))
+        goal = goal_of(settings, context.traits, posterior)
         if goal.shortfall <= 1:
             break
         fraction = 1 / min(1.2 * goal.shortfall, GAIN if stages_left > 1 else np.inf)

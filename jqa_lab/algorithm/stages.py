@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jqa_core.arrays import Reals
-from jqa_core.circuit import Circuit
+from jqa_core.arrays import Flags, Reals
+from jqa_core.circuit import Circuit, Pair
 from jqa_core.records import Request
 from jqa_core.traits import Traits
 from jqa_lab.algorithm.candidates import LINES, Candidate, Candidates, random_ket, survey_train
@@ -15,7 +15,7 @@ from jqa_lab.algorithm.context import Context
 from jqa_lab.inference.design import Design
 from jqa_lab.inference.posterior import Posterior
 
-OPENING = "opening"
+OPENING, SEARCH = "opening", "search"
 OPENING_RATES = 10
 """The opening reads so many rates for each of M's d² numbers. That is ample for the fit to find the true minimum."""
 OPENING_SURVEYS = (2, 4, 8)
@@ -66,17 +66,25 @@ def opening(context: Context, share: float, least_shots: float = 0.0) -> list[Re
     rng.shuffle(circuits)
     allowance = context.effort.shots_left / 2
     shots = max(int(min(max(shots, least_shots / len(circuits)), allowance / len(circuits))), 1)
-    return _requests(context, group, [(*entry, shots) for entry in circuits], allowance)
+    return _requests(context, group, [(Candidate(*entry), shots) for entry in circuits], allowance)
 
 
 def designed(
-    context: Context, posterior: Posterior, goal: Reals, fraction: float, shots_span: tuple[float, float]
+    context: Context,
+    posterior: Posterior,
+    goal: Reals,
+    fraction: float,
+    shots_span: tuple[float, float],
+    pairs: Flags | None = None,
 ) -> list[Request]:
-    """The cheapest circuits that bring the goal to this `fraction`, or as near as the least and most shots allow."""
+    """The cheapest circuits that bring the goal to this `fraction`, or as near as the least and most shots allow.
+
+    With `pairs`, they are a sweep, which searches those pairs alone.
+    """
     traits, d, group = context.traits, context.dimension, context.new_group()
     rng = np.random.default_rng([group, context.state.shots])
-    design = Design(posterior, rng)
-    offer = Candidates(context, design, rng, short=context.settings.turns_pairs)
+    design = Design(posterior)
+    offer = Candidates(context, design, rng, pairs)
     candidates, seen = offer.aimed(), posterior.data
     costs = np.array([_shot_cost(traits, candidate.circuit) for candidate in candidates])
     taken = float(np.ptp(seen.clock)) + 1
@@ -105,9 +113,17 @@ def designed(
         (candidates[n], draws[n] * each[n]) for n in rng.permutation(np.flatnonzero(draws))
     ]
     chosen += [(offer.contrast(one), size / 2) for one, size in chosen[::CONTRAST_EVERY]]
-    entries = [(one.purpose, one.circuit, min(size, most) + rng.random()) for one, size in chosen]
+    entries = [
+        (one if pairs is not None else replace(one, pair=None), min(size, most) + rng.random()) for one, size in chosen
+    ]
     rng.shuffle(entries)
     return _requests(context, group, entries, context.effort.shots_left)
+
+
+def searched_pair(request: Request) -> Pair | None:
+    if request.purpose != SEARCH:
+        return None
+    return min(request.prepared, *request.watched), max(request.prepared, *request.watched)
 
 
 def _unit(traits: Traits) -> float:
@@ -128,18 +144,17 @@ def _shot_cost(traits: Traits, circuit: Circuit) -> float:
     return (traits.seconds(1, 0, len(circuit.read)) + playing) / traits.seconds_per_shot
 
 
-def _requests(
-    context: Context, group: int, entries: list[tuple[str, Circuit, float]], allowance: float
-) -> list[Request]:
+def _requests(context: Context, group: int, entries: list[tuple[Candidate, float]], allowance: float) -> list[Request]:
     """As many of the entries, with their shots, as the allowance pays for."""
     requests: list[Request] = []
-    for number, (purpose, circuit, shots) in enumerate(entries):
+    for number, (one, shots) in enumerate(entries):
         each, copies = context.effort.split(max(shots, 1))
         if (allowance := allowance - each * copies) < 0:
             break
         # Each has a setting and a place of its own, so that several devices share them out.
-        request = Request(
-            replace(circuit, shots=each), purpose, group, number % context.dimension, circuit.read, number
-        )
+        circuit = replace(one.circuit, shots=each)
+        request = Request(circuit, one.purpose, group, number % context.dimension, circuit.read, number)
+        if one.pair:
+            request = replace(request, purpose=SEARCH, prepared=one.pair[0], watched=one.pair[1:])
         requests += [request] * copies
     return requests

@@ -49,8 +49,11 @@ class Foreseen(NamedTuple):
 
 
 class Design:
-    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
-        self._posterior, self._model, self._rng = posterior, posterior.model, rng
+    def __init__(
+        self,
+        posterior: Posterior,
+    ) -> None:
+        self._posterior, self._model = posterior, posterior.model
         self.frame, self.phases, self.unitary = posterior.frame, posterior.phases, posterior.model.unitary
         self.reads_unasked = posterior.data.reads_unasked
         self.longest = posterior.data.uses.max(), posterior.data.steps[posterior.data.uses < 2].max(initial=0)
@@ -66,7 +69,7 @@ class Design:
         """The unitary that these pulses really make."""
         return unitary_as_played(self._model, Train(pulses))
 
-    def foresee(self, circuits: Sequence[Circuit]) -> Foreseen:
+    def foresee(self, circuits: Sequence[Circuit], rng: np.random.Generator) -> Foreseen:
         parts, blurs, values = self._batches(circuits), np.empty((len(circuits), 2)), self._model.values
         kets, known = np.empty((len(circuits), len(self.frame)), complex), self._posterior.solution.known
         for batch in parts:
@@ -75,13 +78,23 @@ class Design:
             variances = np.array([known.sum({block.first: 1.0}) for block in evolution.variances.values()])
             blurs[batch.numbers] = evolution.blur().T @ np.maximum(variances.reshape(-1, 2) @ [[1, 1], [1, -1]], 0)
         kets = _unit(kets)
-        steps = self._rng.normal(size=(DRAWS, len(values))) @ root_of(self._covariance).T
+        steps = rng.normal(size=(DRAWS, len(values))) @ root_of(self._covariance).T
         drawn = np.array([self._states(parts, self._model.moved(step)) for step in steps])
         overlaps = np.einsum("ncj,cj->nc", drawn, kets.conj())
         errors = (drawn - overlaps[..., None] * kets) * np.exp(-1j * np.angle(overlaps))[..., None]
         squares = np.mean(np.abs(np.concatenate([errors, errors @ self.frame.conj()], axis=2)) ** 2, axis=0)
         each, infidelity = np.arange(len(kets)), 1 - np.mean(np.abs(overlaps) ** 2, axis=0)
         return Foreseen(kets, _unit(errors[each % DRAWS, each]), infidelity, kets.shape[1] * squares, *blurs.T)
+
+    def watched(self, circuits: Sequence[Circuit]) -> tuple[Reals, Reals]:
+        """The rate of the one level that each circuit reads, and its slopes, as parameter by circuit."""
+        rates, slopes = np.empty(len(circuits)), np.zeros((len(self._model.values), len(circuits)))
+        for batch in self._batches(circuits):
+            prediction = Prediction(self._model, batch)
+            weights = np.eye(prediction.rates.shape[1])[[batch.read.index(row.asked[0]) for row in batch.rows]]
+            columns, own = slopes_of(prediction, weights[:, None])
+            rates[batch.numbers], slopes[np.ix_(columns, batch.numbers)] = np.sum(prediction.rates * weights, 1), own
+        return rates, slopes
 
     def look_ahead(self, circuits: Sequence[Circuit], weight: float) -> None:
         """Make it a part of the goal to predict these circuits, which are too long as yet. The goal itself weighs 1."""

@@ -7,14 +7,12 @@ import numpy as np
 
 from jqa_core.arrays import Reals
 from jqa_core.circuit import LOST
-from jqa_core.records import Finding, Fit
+from jqa_core.records import FIT_ESTIMATOR, Finding, Fit
 from jqa_core.unitaries import wrap
 from jqa_lab.inference.errors import BOUND_SIGMAS
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.prior import inverse_of, turned
 from jqa_lab.model.terms.mixing import DECAY
-
-ESTIMATOR = "bench-fit-2"
 
 
 def summarize(posterior: Posterior, sweep: int, *, counts_noise: bool, whole: bool) -> Fit:
@@ -27,7 +25,7 @@ def summarize(posterior: Posterior, sweep: int, *, counts_noise: bool, whole: bo
     decay, decay_error = known.sum({names.index(DECAY): 1.0})
     values, covariance = _unguided(posterior) if whole else (model.values, np.empty((0, 0)))
     return Fit(
-        estimator=ESTIMATOR,
+        estimator=FIT_ESTIMATOR,
         sweep=sweep,
         unitary=model.unitary * np.exp(-1j * posterior.phases[0]),
         frame=posterior.frame,
