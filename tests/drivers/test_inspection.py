@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from jqa_core.circuit import Circuit
 from jqa_drivers import DeviceError, InputError
 from jqa_drivers.inspection import checked_outcomes, traits_of
+from jqa_drivers.mock import MockQudit
 from tests.drivers.contract import Minimal
 
 
@@ -47,3 +49,10 @@ def test_outcomes_are_copied_since_a_driver_may_reuse_its_buffer():
     outcomes = checked_outcomes(buffer, 3)
     buffer[:] = 1
     assert outcomes.tolist() == [-2, -1, 0, 2]
+
+
+def test_a_job_has_a_price_of_its_own():
+    mock = MockQudit(dimension=2, seconds_per_job=3, seconds_per_shot=0.1, wait=False)
+    list(mock.run([Circuit(0, (), 1, (), (0,), 10)] * 2))
+    assert mock.lab_seconds == pytest.approx(5)
+    assert traits_of([mock]).seconds(20, 2, jobs=1) == pytest.approx(5)

@@ -24,6 +24,8 @@ def read(text, sent=SENT, encoding="utf-8"):
     [
         GOOD,
         GOOD.strip(),
+        GOOD.removeprefix("id") + "Total,1205,2795\n",
+        GOOD.replace("1200", "1\N{NO-BREAK SPACE}200"),
         GOOD.replace("\n", "\r\n").replace(",", ";"),
         GOOD.replace(",", "\t").upper(),
         GOOD.replace(",", "   "),

@@ -35,8 +35,8 @@ PATH = Path("run.h5")
 
 
 def text(size):
-    return st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=size).filter(
-        lambda words: len(words.encode()) <= size
+    return st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=size).map(
+        lambda words: words.encode()[:size].decode(errors="ignore")
     )
 
 
@@ -94,7 +94,7 @@ def acquisitions(draw, d):
     values = st.lists(st.tuples(text(32), real), max_size=2).map(tuple)
     request = draw(requests(d, draw(values)))
     gates = st.just(M) | st.builds(Train, pulses) | st.builds(Named, text(20), pulses)
-    ops = st.recursive(gates, lambda inner: st.builds(Repeat, several(inner), big), max_leaves=8)
+    ops = gates | st.builds(Repeat, several(gates | st.builds(Repeat, several(gates), big)), big)
     request = replace(request, ops=draw(several(ops)))
     readings = Readings(
         draw(arrays(np.int64, st.integers(0, 3000), elements=st.integers(-2, d - 1))),

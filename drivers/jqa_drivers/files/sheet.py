@@ -1,6 +1,6 @@
 """An answer's CSV as a header and rows of cells, however it was saved."""
 
-from collections.abc import Iterator
+import unicodedata
 from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
@@ -10,8 +10,10 @@ from jqa_core.files.cells import SPLITTERS, Splitter
 from jqa_core.files.numerals import parse_numeral
 from jqa_core.files.text import MIB, read_text, shortened
 
-MAX_BYTES = 64 * MIB
+MAX_BYTES, MOST_TITLE_LINES = 64 * MIB, 1000
 ID, OTHER, LOST = "id", "other", "lost"
+TOTALS = {"total", "totals", "sum"}
+"""A spreadsheet's last row may be called so."""
 
 
 class Row(NamedTuple):
@@ -31,8 +33,8 @@ def fault(path: Path, line: int, what: str) -> InputError:
 
 
 def read_rows(path: Path, dimension: int) -> list[Row]:
-    """Lines above the header, empty lines, comments and columns of other names are passed over."""
-    lines = read_text(path, MAX_BYTES).split("\n")
+    """Lines above the header, empty lines, comments, totals and columns of other names are passed over."""
+    lines = unicodedata.normalize("NFKC", read_text(path, MAX_BYTES)).split("\n")  # wide digits, and narrow spaces
     first, split, header = _header(path, lines, dimension)
     places = _places(path, first, header, dimension)
     rows = []
@@ -43,24 +45,22 @@ def read_rows(path: Path, dimension: int) -> list[Row]:
         if len(cells) <= max(places.values()) or any(cells[len(header) :]):
             what = f"this line has {len(cells)} cell(s), but the header has {len(header)}. It reads {shortened(text)}."
             raise fault(path, number, what)
-        rows.append(Row(number, {name: cells[place] for name, place in places.items()}, number < len(lines)))
+        if cells[places[ID]].casefold() not in TOTALS:
+            rows.append(Row(number, {name: cells[place] for name, place in places.items()}, number < len(lines)))
     return rows
 
 
 def _header(path: Path, lines: list[str], dimension: int) -> tuple[int, Splitter, list[str]]:
-    for number, split, names in _split_every_way(lines):
-        if ID in names and any(name.isdecimal() for name in names):
-            return number, split, names
+    for number, text in enumerate(lines[:MOST_TITLE_LINES], 1):
+        for split in SPLITTERS:
+            names = _names(split(text.removeprefix("#").lstrip(" ")))  # numpy writes its header as a comment
+            if ID in names and any(name.isdecimal() for name in names):
+                return number, split, names
+            if names[:3] == ["", "0", "1"]:  # pandas leaves its index unnamed
+                return number, split, [ID, *names[1:]]
     number, text = next(((number, text) for number, text in enumerate(lines, 1) if text.strip()), (1, ""))
     found = f"{shortened(text)} is no header, and none follows" if text else "the file is empty"
     raise fault(path, number, f"{found}. Begin it with {usual_header(dimension)}, and give a line to each circuit.")
-
-
-def _split_every_way(lines: list[str]) -> Iterator[tuple[int, Splitter, list[str]]]:
-    for number, text in enumerate(lines, 1):
-        if ID in text.casefold():
-            # numpy writes its header as a comment.
-            yield from ((number, split, _names(split(text.removeprefix("#").lstrip(" ")))) for split in SPLITTERS)
 
 
 def _names(cells: list[str]) -> list[str]:
