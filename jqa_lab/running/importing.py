@@ -18,7 +18,7 @@ from jqa_core.config.yaml_file import MAX_YAML_BYTES
 from jqa_core.counts import Counts
 from jqa_core.errors import InputError
 from jqa_core.exchange import read_counts
-from jqa_core.files.text import read_start, read_text
+from jqa_core.files.text import read_start, read_text, shortened
 from jqa_core.operations import leaves
 from jqa_core.plan import Plan
 from jqa_core.records import Record, Start, Stop
@@ -96,8 +96,13 @@ def _require_fit_for_use(counts: Counts, file: Path) -> None:
             f"{file} has {counts.dimension} levels, and the fit takes at most {MOST_FITTED_LEVELS}. "
             "Import the circuits of a smaller set of levels."
         )
-    if sum(circuit.counts.sum() for circuit in counts.circuits) > MOST_SHOTS:
+    table = np.array([circuit.counts for circuit in counts.circuits])
+    if table.sum() > MOST_SHOTS:
         raise InputError(f"{file} has more than {MOST_SHOTS:.0e} shots in all. Give the counts as they were taken.")
+    if table.sum(axis=1).round().max() <= 1 and (table % 1).any():
+        raise InputError(f"{file} holds probabilities, which do not tell their errors. Multiply them by their shots.")
+    if unread := next((circuit for circuit in counts.circuits if not circuit.read), None):
+        raise InputError(f"{file}, circuit {shortened(unread.id)}: read names no level. List those that were read.")
     if not any(seen.request.circuit.repeats and seen.kept for seen, _ in acquisitions_of(counts)):
         if any(uses_of_m(circuit.ops) for circuit in counts.circuits):
             raise InputError(

@@ -138,6 +138,8 @@ def test_a_fit_that_fails_loses_no_count(jqa, monkeypatch):
     [
         (2, {"ops": [[0, 1, 0, 1]], "counts": [1, 2]}, "no circuit that uses M"),
         (2, {"ops": ["M"], "counts": [0, 0], "other": 5}, "was lost"),
+        (2, {"ops": ["M"], "counts": [0.3, 0.7]}, "probabilities"),
+        (2, {"ops": ["M"], "counts": [0, 0], "read": [], "other": 5}, "no level"),
         (99, {"ops": ["M"], "counts": [1] * 99}, "has 99 levels"),
     ],
 )
