@@ -16,9 +16,9 @@ from jqa_lab.algorithm.context import Context
 from jqa_lab.inference.design import Design
 
 ONCE, POWERS, ECHO, LINES, CONTRAST = "amplified", "powers", "echo", "lines", "contrast"
-MOST_INFIDELITY = 0.15
-"""The fit must predict a circuit's state to within this infidelity. With twice this, fits find false minima."""
-MOST_SPREAD = 0.3
+MOST_INFIDELITY = 0.18
+"""The fit must predict a circuit's state to within this infidelity. With 0.3, fits find false minima."""
+MOST_SPREAD = 0.35
 """The largest variance of any one level's phase. A state of many levels can hide a large error there."""
 MOST_SURVEY_SPREAD = 0.45
 """The variance of the phase of each single survey's fringe, since one survey alone may decide a line's gain."""
@@ -40,7 +40,7 @@ SHORT_BASIS = 5
 """Up to this dimension, reading a whole basis takes hardly more pulses than a search."""
 ECHO_TRAINS = 8
 """A stage undoes M in so many ways. With one, a flaw of the pulses would pass for a part of M, and leave no trace."""
-ECHO_FORESIGHT, SURVEY_FORESIGHT, BLUR_FORESIGHT = 0.25, 2.5, 0.1
+ECHO_FORESIGHT, SURVEY_FORESIGHT, BLUR_FORESIGHT = 0.25, 1.2, 0.1
 """Weights beside the goal, for opening the way to longer echoes. A choice that looks one stage ahead is too timid."""
 
 

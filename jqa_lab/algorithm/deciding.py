@@ -17,7 +17,7 @@ from jqa_lab.algorithm.tuning import MAX_SHOTS
 from jqa_lab.inference.cautions import failure
 from jqa_lab.inference.posterior import Posterior
 
-STAGE_GAIN, SWEEP_GAIN = 2.5, 4.0
+STAGE_GAIN, SWEEP_GAIN = 2.2, 4.0
 """The most by which a stage, or a sweep, lowers the goal's variance before the next fit."""
 MARGIN, LEAST_GAIN = 0.94, 1.12
 """A last stage aims a little beyond the goal, and never for less than this gain, so that one more is seldom needed."""
@@ -31,7 +31,7 @@ TOP_UP = 0.3
 """After a sweep, the fit may add this share of its shots, where it sees the most to gain."""
 WORTH_A_SWEEP = 1.6
 """A τ that is short by less than this factor is left to the fit's own circuits."""
-COUNT_SHARE = 0.03
+COUNT_SHARE = 0.02
 """The share of the shots so far that goes into counting τ directly."""
 PATIENCE, LEAST_PROGRESS, GROWTH_TO_JUDGE = 4, 0.75, 4
 """A run gives up where so many fits leave this share of the shortfall, although the shots grew by this factor."""

@@ -95,7 +95,9 @@ class _Run:
         if state.sweep is None and state.measured is None:
             yield from self._count()
         share = WARM_OPENING if self._is_warm else 1.0
-        yield from self._kept(measure(stages.opening(context, share, share * self._decider.least_stage / 2)))
+        least = share * self._decider.least_stage / 2
+        knows_lines = self._guess is not None and len(self._guess.names) > self._guess.frame.size
+        yield from self._kept(measure(stages.opening(context, share, least, knows_lines=knows_lines)))
         if not _uses_m(self._seen[earlier:]):
             if self._decider.taken > SURELY_LOST:
                 raise DeviceError("Every shot is lost. Check the detection.")
@@ -118,6 +120,8 @@ class _Run:
                 requests = yield from in_background(lambda: rehearsed(context, copy(self._fitter), guess.unitary))
             yield from self._kept(measure(requests))
         if not _uses_m(self._seen):
+            if self._seen:
+                raise DeviceError("The answers hold no shot that used M and was kept. Resume for a new round.")
             return None
         return (yield from self._reopen((yield from in_background(lambda: self._fitter.fit(self._seen)))))
 

@@ -31,9 +31,11 @@ def repeated_sweep(context: Context, sweep: Sweep, posterior: Posterior, stage: 
     searches: dict[Pair | None, list[Request]] = {pair: [] for pair in (*pairs, None)}
     for request in stage:
         searches[searched_pair(request)].append(request)
-    others, turns = searches.pop(None), _Turns(posterior, sweep, list(chain.from_iterable(searches.values())))
+    others = searches.pop(None)
+    turns = _Turns(posterior, sweep, list(chain.from_iterable(searches.values())))
     seen = (yield from measure(list(stage))) if context.traits.pays_for_jobs else []
-    for number, (pair, own) in enumerate(searches.items()):
+    for number, pair in enumerate(pairs):
+        own = searches[pair]
         if not context.traits.pays_for_jobs and (due := own + others[number :: len(pairs)]):
             seen = yield from measure(due)
         counted = [one for one in seen if own and searched_pair(one.request) == pair]

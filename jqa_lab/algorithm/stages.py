@@ -36,7 +36,7 @@ LEAST_GROWTH = 0.1
 """A stage smaller than this share of the shots so far is not worth a fit."""
 
 
-def opening(context: Context, share: float, least_shots: float = 0.0) -> list[Request]:
+def opening(context: Context, share: float, least_shots: float = 0.0, *, knows_lines: bool = False) -> list[Request]:
     """Random states in and out, and short surveys of the lines. A run with a guess needs only a `share` of it."""
     d, traits, compiler, group = context.dimension, context.traits, context.compiler, context.new_group()
     rng = np.random.default_rng([group, context.state.shots])
@@ -58,7 +58,7 @@ def opening(context: Context, share: float, least_shots: float = 0.0) -> list[Re
     rates = OPENING_RATES * d * d * share * max(min(4 * usual / shots, not traits.reads_powers), 0.5)
     circuits = [(OPENING, between_random_states(1)) for _ in range(math.ceil(rates / len(read)) + 4)]
     for line in compiler.lines if traits.can_omit_unknown else ():
-        for length in OPENING_SURVEYS:
+        for length in OPENING_SURVEYS[-1:] if knows_lines else OPENING_SURVEYS:
             for back in range(2 if is_free else 4):
                 body = between_random_states(0)
                 train = survey_train(line, length, rng, back=bool(back % 2))

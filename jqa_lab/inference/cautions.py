@@ -48,8 +48,8 @@ def ambiguity(posterior: Posterior) -> str:
     if mirror_of(posterior.data) is None:
         return ""
     return (
-        "The pulses on each line have one axis only, so these counts cannot tell M from its mirror image, whose "
-        "eigenphases have the other sign. The one nearer to `expected` is given, if there is such a gate."
+        "Apart from M, these circuits turn about one axis only. So they cannot tell M from its mirror image, whose "
+        "eigenphases have the other sign. If a gate is `expected`, the one nearer to it is given."
     )
 
 

@@ -25,7 +25,7 @@ class Errors:
     """
 
     def __init__(self, phases: Reals, covariance: Reals, powers: Mapping[int, float], rivals: Reals) -> None:
-        self.phases, self._powers, d = phases, powers, len(phases)
+        self.phases, d = phases, len(phases)
         self._covariance, self._is_off = covariance[: d * d, : d * d], off_diagonal_numbers(d)
         self.entries = _entries(self._covariance, d)
         """The expected |M_pq|² off the diagonal."""
@@ -33,6 +33,8 @@ class Errors:
         self._gaps = wrap(phases[:, None] - phases)
         self.chords: Reals = 2 * np.abs(np.sin(self._gaps / 2))
         """The distances between the eigenvalues."""
+        self._pushed = sum(share / np.maximum(uses * self.chords / 2, 1) for uses, share in powers.items())
+        """How much of that noise reaches the eigenphases. One use shows M's diagonal, but a high power shows them."""
 
     @cached_property
     def tau(self) -> float:
@@ -51,14 +53,10 @@ class Errors:
 
     @cached_property
     def phase_covariance(self) -> Reals:
-        """Noise off the diagonal pushes close eigenvalues apart. Where they are equal, that is their whole spread.
-
-        One use of M shows its diagonal, which lacks that push. A high power shows the eigenphases themselves.
-        """
+        """Noise off the diagonal pushes close eigenvalues apart. Where they are equal, that is their whole spread."""
         gaps = self.chords
         pushes = (gaps - np.sqrt(np.maximum(gaps**2 - 8 * self._noise, 0))) / 2 * np.cos(self._gaps / 2)
-        pushes *= sum(share / np.maximum(uses * gaps / 2, 1) for uses, share in self._powers.items())
-        push = np.sum(np.sign(self._gaps) * pushes, axis=1) / 2
+        push = np.sum(np.sign(self._gaps) * pushes * self._pushed, axis=1) / 2
         return np.asarray(self._covariance[np.ix_(~self._is_off, ~self._is_off)] + np.outer(push, push))
 
     @cached_property
@@ -67,7 +65,8 @@ class Errors:
 
     @cached_property
     def clusters(self) -> Integers:
-        noise = np.diag(self._noise.max(axis=1, where=self.chords**2 < 30 * self._noise, initial=0.0))
+        felt = self._noise * self._pushed**2
+        noise = np.diag(felt.max(axis=1, where=self.chords**2 < 30 * felt, initial=0.0))
         return errors_and_clusters(self.phases, self.phase_covariance + noise)[1]
 
     @cached_property

@@ -67,7 +67,10 @@ class Fitter:
         first = max([self._last_change_of_bench(acquisitions), *(jump.shot for jump in self._jumps)])
         if first > self._since and _uses_m(acquisitions, first, math.inf):
             self._leave_behind(acquisitions, first)
-        acquisitions, before = [seen for seen in acquisitions if seen.shots > self._since], copy(self)
+        acquisitions, before = (
+            [seen for seen in acquisitions if seen.shots > self._since or not self._since],
+            copy(self),
+        )
         posterior = self.fit_rows(Dataset.of(acquisitions, self._hardware.dimension), afresh=afresh)
         seen = sorted((doubt for doubt in posterior.doubts if doubt.is_seen), key=lambda doubt: -doubt.strength)
         jump = before._gross_jump(acquisitions, posterior) or next((one for one in seen[:1] if one.shot), None)

@@ -45,7 +45,8 @@ class Guess:
 
     @property
     def is_a_gate(self) -> bool:
-        return len(self.names) == self.frame.size
+        """Whether what it says of M is only an expectation. An earlier fit's M is bound up with its bench."""
+        return not self.covariance[: self.frame.size, self.frame.size :].any()
 
 
 class _Width(NamedTuple):

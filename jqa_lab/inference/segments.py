@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from jqa_core.arrays import Complexes
 from jqa_core.circuit import Pair
@@ -98,6 +99,13 @@ def guess_from_gate(gate: Complexes, frame: Complexes, target_tau: float) -> Gue
 
 def guess_from_fit(fit: Fit) -> Guess:
     return Guess(fit.frame, fit.phases, fit.names, fit.values, fit.covariance)
+
+
+def on_the_bench_of(fit: Fit, gate: Guess) -> Guess:
+    """What the fit knows of the bench, with this guess at M."""
+    own, bench = gate.frame.size, guess_from_fit(fit)
+    covariance = block_diag(gate.covariance, bench.covariance[own:, own:])
+    return replace(bench, frame=gate.frame, phases=gate.phases, covariance=covariance)
 
 
 def opening_records(hardware: Hardware, guess: Guess | None) -> list[Record]:

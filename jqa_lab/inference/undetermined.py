@@ -23,19 +23,25 @@ MOST_SUGGESTED, MOST_WORDS = 8, 21
 
 
 def undetermined(posterior: Posterior) -> Iterator[str]:
-    own, d = posterior.model.terms.unitary.columns, len(posterior.frame)
-    spread, near = (covariance[own, own] for covariance in (posterior.covariance, posterior.solution.covariance))
-    # One direction is M's global phase.
-    if (count := int(np.sum(np.linalg.eigvalsh(near) > UNKNOWN)) - 1) > 0:
-        some = "M is undetermined: these circuits leave" if 2 * count > d * d - 1 else "These circuits leave"
-        yield f"{some} {count} of M's {d * d - 1} numbers undetermined. {_remedy(posterior)}"
-    elif posterior.model.terms.scope.gates and _unsettled(spread):
-        yield f"These circuits leave part of M's eigenvectors undetermined. {_remedy(posterior)}"
+    if sentence := of_m(posterior):
+        yield f"{sentence} {_remedy(posterior)}"
     if named := list(_of_the_bench(posterior)):
         yield (
             f"These circuits leave part of the bench undetermined: {'; '.join(named)}. "
             "The errors assume that it is off by no more than a tuned bench usually is."
         )
+
+
+def of_m(posterior: Posterior) -> str:
+    """The sentence with which a verdict begins where part of M is undetermined. Otherwise it is empty."""
+    own, d = posterior.model.terms.unitary.columns, len(posterior.frame)
+    # One direction is M's global phase.
+    if (count := int(np.sum(np.linalg.eigvalsh(posterior.solution.covariance[own, own]) > UNKNOWN)) - 1) > 0:
+        if 2 * count > d * d - 1:
+            return f"M is undetermined: these circuits leave {count} of M's {d * d - 1} numbers undetermined."
+        return f"These circuits leave {count} of M's {d * d - 1} numbers undetermined."
+    is_unsettled = posterior.model.terms.scope.gates and _unsettled(posterior.covariance[own, own]) > 0
+    return "These circuits leave part of M's eigenvectors undetermined." if is_unsettled else ""
 
 
 def _of_the_bench(posterior: Posterior) -> Iterator[str]:
@@ -53,10 +59,12 @@ def _unsettled(covariance: Reals) -> int:
 
 
 def _remedy(posterior: Posterior) -> str:
+    own = posterior.model.terms.unitary.columns
+    if _unsettled(sum((one.covariance for one in posterior.doubts if one.kind == "mirror"), 0 * np.eye(own.stop))) >= 0:
+        return "Circuits with a gate about a second axis would settle that."
     if rows := _settling(posterior):
         listed = ", ".join(f"“{' '.join(op.name for op in row.ops if isinstance(op, Named))}”" for row in rows)
         return f"{SHOTS:,} shots of {'each of ' * (len(rows) > 1)}{listed} would settle that."
-    own = posterior.model.terms.unitary.columns
     enough = 2 * math.ceil(_unsettled(posterior.covariance[own, own]) / (len(posterior.frame) - 1)) + 1
     return (
         f"About {enough} more circuits would settle that, if each prepares a random state of its own, uses M once, "

@@ -15,7 +15,7 @@ from jqa_lab.inference.comparison import compare
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.segments import posterior_of, segments_of
 from jqa_lab.inference.summary import summarize
-from jqa_lab.inference.undetermined import undetermined
+from jqa_lab.inference.undetermined import of_m, undetermined
 from jqa_sessions.origin import Origin
 from jqa_sessions.result import Result, result_of
 from jqa_sessions.session import Session
@@ -44,9 +44,7 @@ def conclusion(posterior: Posterior, start: Start, origin: Origin, sweeps: int =
     left_out = [f"Left out of {origin.source}: {text}" for text in origin.left_out]
     gaps = list(undetermined(posterior))
     stop = Goal(Tuning(target_tau=start.target_tau, tau_of=tau_of), posterior, None).verdict(_remedy(origin))
-    # What is left open of M itself, as opposed to the bench, comes before any figure.
-    of_m = [f"{gap}." for gap in (text.partition(". ")[0] for text in gaps) if "M's" in gap]
-    message = " ".join(filter(None, [*of_m, stop.message, ambiguity(posterior)]))
+    message = " ".join(filter(None, [of_m(posterior), stop.message, ambiguity(posterior)]))
     return [fit, *compared, *map(Notice, [*gaps, *cautions(posterior), *left_out])], replace(stop, message=message)
 
 

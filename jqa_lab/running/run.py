@@ -26,7 +26,7 @@ from jqa_lab.algorithm.method import diagonalizing
 from jqa_lab.algorithm.tuning import is_fitted
 from jqa_lab.configuration import Configuration
 from jqa_lab.inference.prior import Guess
-from jqa_lab.inference.segments import Segment, guess_from_fit, guess_from_gate
+from jqa_lab.inference.segments import Segment, guess_from_fit, guess_from_gate, on_the_bench_of
 from jqa_lab.running.analysing import fit_of
 from jqa_lab.running.comparing import comparing
 from jqa_lab.running.control import Control
@@ -212,9 +212,11 @@ def first_frame(settings: AlgorithmSettings, expected: Complexes | None, dimensi
 
 
 def _guess(settings: AlgorithmSettings, expected: Complexes | None, frame: Complexes) -> Guess | None:
-    if settings.start_from is not None:
-        return guess_from_fit(fit_of(Session(settings.start_from)))
-    return None if expected is None else guess_from_gate(expected, frame, settings.target_tau)
+    gate = None if expected is None else guess_from_gate(expected, frame, settings.target_tau)
+    if settings.start_from is None:
+        return gate
+    fit = fit_of(Session(settings.start_from))
+    return guess_from_fit(fit) if gate is None else on_the_bench_of(fit, gate)
 
 
 def _space_needed(traits: Traits, settings: AlgorithmSettings, state: RunState) -> float:
