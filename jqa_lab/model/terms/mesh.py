@@ -14,6 +14,7 @@ import numpy as np
 
 from jqa_core.arrays import Complexes, Integers, Reals
 from jqa_core.circuit import Values, unitary_of
+from jqa_core.errors import InputError
 from jqa_core.operations import Op, Train
 from jqa_core.records import Finding
 from jqa_drivers.photonic.chip import Chip, named_values
@@ -78,8 +79,8 @@ class Mesh(Bench):
 
     def _phases(self, start: int, before: Op, after: Op, read: tuple[int, ...]) -> Reals:
         """Those that the driver aims its heaters at."""
-        assert isinstance(before, Train)
-        assert isinstance(after, Train)
+        if not (isinstance(before, Train) and isinstance(after, Train)):
+            raise InputError("A circuit with a mesh's calibration must be pulses, one use of M at most, and pulses.")
         d = self.layout.modes
         return self.chip.phases_for(unitary_of(before.pulses, d)[:, start], unitary_of(after.pulses, d), read)
 
