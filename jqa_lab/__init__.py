@@ -4,7 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jqa_lab.api import analyse, compare, diagonalize, import_counts, open_series, open_session, resume, series
+    from jqa_lab.api import (
+        analyse,
+        compare,
+        compile_gate,
+        diagonalize,
+        import_counts,
+        open_series,
+        open_session,
+        resume,
+        series,
+    )
     from jqa_lab.running.control import Control
     from jqa_sessions.result import Result
     from jqa_sessions.series import Series
@@ -17,6 +27,7 @@ __all__ = [
     "Session",
     "analyse",
     "compare",
+    "compile_gate",
     "diagonalize",
     "import_counts",
     "open_series",

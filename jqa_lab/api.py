@@ -22,6 +22,7 @@ from jqa_lab.configuration import MAX_POINTS, Configuration, load_configuration
 from jqa_lab.progress_bar import progress_bar
 from jqa_lab.running import analysing, importing, resuming, run
 from jqa_lab.running.comparing import compare_session, named_gate
+from jqa_lab.running.compiling import compile_for
 from jqa_lab.running.control import Control
 from jqa_lab.running.scheduler import Display
 from jqa_lab.running.series import Maker, default_folder, resume_series, start_from_manifest, start_series
@@ -29,6 +30,7 @@ from jqa_lab.running.series_reading import read_series
 from jqa_lab.running.signals import is_interactive, passing_signals_on
 from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.comparing import GateComparison
+from jqa_sessions.compiled import CompiledGate
 from jqa_sessions.result import Result
 from jqa_sessions.series import Manifest, Series, is_series
 from jqa_sessions.session import Session
@@ -170,21 +172,23 @@ def analyse(session: Name | Session | Result) -> Result:
     return replace(analysing.analyse(opened), session=opened.path)
 
 
-def compare(session: Name | Session | Result, expected: Any = None) -> GateComparison:
+def compare(session: Name | Session | Result, expected: Any = None, *, pulses: Any = None) -> GateComparison:
     """How far a session's M is from a gate, and why. This needs no bench.
 
     `expected` is a gate's name, an array, a matrix's file, a mapping as under `expected:`, or another session.
     Left out, it is the gate that the run was told to expect.
+    `pulses` are those that M is meant to be, as a list of [p, q, axis, angle] or its file. They explain the error.
     """
-    if isinstance(expected, Session | Result):
-        expected = _opened(expected)
-    elif isinstance(expected, str | PathLike):
-        expected = named_gate(expected)
-    elif isinstance(expected, Mapping):
-        expected = validate(Gate, expected, at=("expected",))
-    elif expected is not None:
-        expected = _as_gate(expected)
-    return compare_session(_opened(session), expected)
+    gate = None if expected is None else _any_gate(expected, "expected")
+    return compare_session(_opened(session), gate, pulses)
+
+
+def compile_gate(session: Name | Session | Result, gate: Any) -> CompiledGate:
+    """The pulses that make `gate` on a session's bench as it was fitted, and the fidelity to expect of them.
+
+    `gate` is given as `expected` is to `compare`. This needs no bench.
+    """
+    return compile_for(_opened(session), _any_gate(gate, "gate"))
 
 
 def open_session(path: Name) -> Session:
@@ -264,9 +268,17 @@ def _take_expected_array(algorithm: dict[str, Any]) -> Complexes | None:
     return _as_gate(algorithm.pop("expected")) if isinstance(algorithm.get("expected"), np.ndarray | list) else None
 
 
-def _as_gate(array: object) -> Complexes:
+def _any_gate(gate: object, key: str) -> Gate | Complexes | Session:
+    if isinstance(gate, Session | Result):
+        return _opened(gate)
+    if isinstance(gate, str | PathLike):
+        return named_gate(gate, key=key)
+    return validate(Gate, gate, at=(key,)) if isinstance(gate, Mapping) else _as_gate(gate, key)
+
+
+def _as_gate(array: object, key: str = "expected") -> Complexes:
     try:
         matrix = np.asarray(array, dtype=complex)
     except (ValueError, TypeError):
-        raise InputError("expected must be a square array of numbers.") from None
-    return as_unitary(matrix, "expected")
+        raise InputError(f"{key} must be a square array of numbers.") from None
+    return as_unitary(matrix, key)

@@ -13,6 +13,7 @@ from jqa_lab.cli.analyse import analyse
 from jqa_lab.cli.calibrate import calibrate
 from jqa_lab.cli.check import check
 from jqa_lab.cli.compare import compare
+from jqa_lab.cli.compile import compile_
 from jqa_lab.cli.demo import demo
 from jqa_lab.cli.emulate import emulate
 from jqa_lab.cli.exits import Exit
@@ -46,6 +47,7 @@ for command in (
     list_,
     analyse,
     compare,
+    compile_,
     replay,
     watch,
     export,

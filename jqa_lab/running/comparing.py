@@ -49,21 +49,23 @@ def comparing(plan: Plan[Stop], expected: Complexes, *, free_phases: bool) -> Pl
     return stop
 
 
-def named_gate(name: str | PathLike[str], *, nearest_unitary: bool = False) -> Gate | Session:
-    """A named gate, a matrix's file, a session, or a gate's keys in YAML."""
+def named_gate(name: str | PathLike[str], *, nearest_unitary: bool = False, key: str = "expected") -> Gate | Session:
+    """A named gate, a matrix's file, a session, or a gate's keys in YAML. An error names `key`."""
     options = {"nearest_unitary": True} if nearest_unitary else {}
     if isinstance(name, str) and name.strip().lower() in get_args(GateName):
         return validate(Gate, {"gate": name.strip()} | options)
     if not os.path.exists(file := from_home(name)):  # noqa: PTH110 (which, unlike Path's, takes any text)
         if isinstance(name, str) and re.match(r"\s*(\{|\w{2,}: )", name):
-            return validate(Gate, parse_yaml(name, "expected").data | options, at=("expected",))
-        raise InputError(f"expected: there is no file {name}, and the named gates are {', '.join(get_args(GateName))}.")
+            return validate(Gate, parse_yaml(name, key).data | options, at=(key,))
+        raise InputError(f"{key}: there is no file {name}, and the named gates are {', '.join(get_args(GateName))}.")
     if file.suffix.lower() in SUFFIXES:
         return Session(file)
     return validate(Gate, {"file": file} | options)
 
 
-def compare_session(session: Session, expected: Gate | Complexes | Session | None) -> GateComparison:
+def compare_session(
+    session: Session, expected: Gate | Complexes | Session | None, pulses: object = None
+) -> GateComparison:
     """Left out, `expected` is the gate that the run was told to expect."""
     state, d = session.state(), session.dimension
     assert state.start

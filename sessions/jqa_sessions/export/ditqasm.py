@@ -1,7 +1,7 @@
-"""The diagonalizing circuit, in the DITQASM of MQT Qudits."""
+"""The diagonalizing circuit, or any pulses, in the DITQASM of MQT Qudits."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -24,18 +24,26 @@ def write_ditqasm(contents: Contents, path: Path) -> None:
         *[SIMULATED] * contents.origin.simulated,
     ]
     frame = contents.state.frame if result.eigenvectors is None else result.eigenvectors
-    lines = ["DITQASM 2.0;", *(f"// {remark}" for remark in remarks), f"qreg q [1][{len(frame)}];"]
-    lines += gates(frame, contents.origin.couplings(len(frame)))
-    path.write_text("\n".join(lines) + "\n", encoding="ascii")
+    statements = gates(frame, contents.origin.couplings(len(frame)))
+    path.write_text(program(len(frame), remarks, statements), encoding="ascii")
+
+
+def program(dimension: int, remarks: Iterable[str], statements: Iterable[str]) -> str:
+    lines = ["DITQASM 2.0;", *(f"// {remark}" for remark in remarks), f"qreg q [1][{dimension}];", *statements]
+    return "\n".join(lines) + "\n"
+
+
+def rotations(pulses: Iterable[Pulse]) -> Iterator[str]:
+    for p, q, axis, angle in pulses:
+        # rxy is exp(-iθ/2 …), hence the half turn of the axis. MQT sorts the levels without changing φ.
+        phi = math.remainder((axis if p < q else -axis) + math.pi, math.tau)
+        yield f"rxy ({min(p, q)}, {max(p, q)}, {2 * angle!r}, {phi!r}) q[0];"
 
 
 def gates(frame: Complexes, couplings: Collection[Pair]) -> Iterator[str]:
     """Statements whose product is the adjoint of `frame`, global phase included."""
     pulses = list(_pulses(frame, couplings))
-    for p, q, axis, angle in pulses:
-        # rxy is exp(-iθ/2 …), hence the half turn of the axis. MQT sorts the levels without changing φ.
-        phi = math.remainder((axis if p < q else -axis) + math.pi, math.tau)
-        yield f"rxy ({min(p, q)}, {max(p, q)}, {2 * angle!r}, {phi!r}) q[0];"
+    yield from rotations(pulses)
     for level, phase in enumerate(np.angle((unitary_of(pulses, len(frame)) @ frame).diagonal()).tolist()):
         yield f"virtrz ({level}, {phase!r}) q[0];"
 
