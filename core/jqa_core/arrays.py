@@ -13,5 +13,5 @@ Flags: TypeAlias = NDArray[np.bool_]
 MAX_DIMENSION = 64
 MAX_REPEATS_SETTING = 4096
 """The largest `max_repeats` that a configuration may give a built-in driver. It bounds the length of a shot."""
-MOST_FITTED_LEVELS = 24
+MOST_FITTED_LEVELS = 32
 """Above this dimension nothing is fitted, because the cost of the derivatives grows as d⁴ or faster."""

@@ -85,7 +85,7 @@ class Candidates:
         self._pairs, short = pairs, context.settings.turns_pairs and not context.repeats_searches
         """A short circuit has no more pulses than a search of the paper."""
         traits = context.traits
-        windows = traits.seconds(1, 0, self._d) / traits.seconds_per_shot if traits.seconds_per_shot else 1.0
+        windows = context.windows
         self._reads_all = context.effort.reads_all and windows < self._d - 1 and not short and pairs is None
         self._reads_all_phases = context.effort.reads_all and windows < 2 and (self._d <= SHORT_BASIS or not short)
         self._reads_one = not self._reads_all or windows > 1

@@ -45,6 +45,17 @@ class Context:
         """Whether a fitted run's sweeps are aimed by the fit, once the frame is near."""
         self._groups = count(state.next_group)
 
+    @property
+    def windows(self) -> float:
+        """What a shot that reads every level costs, in shots that read one."""
+        shot = self.traits.seconds_per_shot
+        return self.traits.seconds(1, 0, self.dimension) / shot if shot else 1.0
+
+    @property
+    def may_read_all(self) -> bool:
+        """Whether the fit may choose to read every level. That tells at most d − 1 times as much as one level."""
+        return self.effort.reads_all and self.windows < max(self.dimension - 1, 2)
+
     def new_group(self) -> int:
         return next(self._groups)
 

@@ -64,7 +64,7 @@ class _Run:
         if not context.traits.answers_later:
             yield from context.survey()
         lines = frozenset((min(line), max(line)) for line in context.compiler.lines)
-        reads = frozenset({context.level, None} if context.effort.reads_all else {context.level})
+        reads = frozenset({context.level, None} if context.may_read_all else {context.level})
         self._fitter = Fitter(hardware, state.frame, self._guess, lines, reads)
         if self._past:
             self._fitter = fitter_of(self._past, hardware, lines, reads)

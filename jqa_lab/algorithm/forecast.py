@@ -20,10 +20,12 @@ POWERS_GAIN = 2.3
 """Of plain powers of M, for the gaps between random eigenvalues."""
 CLIMB_READING_ONE, CLIMB_READING_ALL = 40, 14
 """Shots over a power of d, for the opening and the stages that lead up to the longest circuits."""
+KNOWN_BENCH, BY_PAIRS = 0.35, 1.6
+"""The share of that climb which is left after `start_from`, and what sweeps cost against a free choice of circuits."""
 INFIDELITY_SHOTS, MOST_USEFUL_USES = 0.4, 16
 """An infidelity with an error of 1 takes so many shots a level, over the uses of M in a shot. A noisy M fades beyond so
 many uses."""
-CIRCUITS_A_NUMBER = 26
+CIRCUITS_A_NUMBER, SEARCH_CIRCUITS = 26, 6
 STAGES = 8
 """Of a run whose stages may be as small as they like."""
 RESUME_SHARE = 0.4
@@ -74,7 +76,9 @@ def _fitted(traits: Traits, settings: Tuning, effort: Effort) -> Forecast:
         reads_all = is_free and pivoting == "amplified"
         gain = repeats**2 if traits.can_interleave else min(repeats, POWERS_GAIN)
         shots = (reading_all if reads_all else reading_one) / gain
-        shots += (CLIMB_READING_ALL * (d + 5) if reads_all else CLIMB_READING_ONE * d**1.5) * d * d
+        climb = (CLIMB_READING_ALL * (d + 5) if reads_all else CLIMB_READING_ONE * d**1.5) * d * d
+        shots += climb * (KNOWN_BENCH if settings.knows_the_bench else 1)
+        shots *= BY_PAIRS if pivoting == "threshold" and not is_free else 1
         circuits /= 1 + reads_all
     windows = shots * (levels_read - 1)
     if error := settings.phase_error_rad or usual_phase_error(settings, traits):
@@ -85,7 +89,10 @@ def _fitted(traits: Traits, settings: Tuning, effort: Effort) -> Forecast:
     stage = least_stage(traits, least := scale * shots)
     stages = min(STAGES, 2 + least / stage) if stage else STAGES
     shots = max(least, (stages - 0.5) * stage)
-    seconds = traits.seconds(shots, circuits, jobs=stages + 1) + scale * windows * traits.seconds_per_window
+    seconds = (
+        traits.seconds(shots, circuits, jobs=max(stages + 1, circuits / traits.capacity))
+        + scale * windows * traits.seconds_per_window
+    )
     return Forecast(shots, circuits, seconds and seconds + stages * computer_seconds(traits), least)
 
 
@@ -109,5 +116,6 @@ def _counted(traits: Traits, settings: Tuning, state: RunState) -> Forecast:
         if tau > 0.9 * before:
             break
     share = min(max(effort.shots_left, 0) / shots, 1.0) if shots else 1.0
-    seconds = traits.seconds(share * shots, circuits) + share * windows * traits.seconds_per_window
+    jobs = circuits / min(traits.capacity, SEARCH_CIRCUITS * (d // 2))
+    seconds = traits.seconds(share * shots, circuits, jobs=jobs) + share * windows * traits.seconds_per_window
     return Forecast(share * shots, circuits, seconds)

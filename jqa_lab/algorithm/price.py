@@ -9,8 +9,8 @@ FIT_SECONDS, FIT_SECONDS_D4 = 0.12, 2.6e-4
 """A fit and the design after it take the first, plus the second times d⁴, on one core of an ordinary computer."""
 WITHOUT_ECHOES = 0.35
 """Echoes have many pulses. Without them, the computer needs this share of that time."""
-STAGE_WORTH = 2.0
-"""A stage's shots take at least so many times as long as all that it costs beside them."""
+JOB_WORTH = 2.0
+"""A stage's shots take at least so many times as long as its job, and as long again as the computer needs."""
 ROUND_SHARE, LEAST_ROUND = 0.6, 10_000
 """A job whose price in shots is unknown gets this share of a whole run's shots, and at least so many."""
 
@@ -24,6 +24,6 @@ def computer_seconds(traits: Traits) -> float:
 def least_stage(traits: Traits, whole_run: float) -> float:
     """The fewest shots that are worth a stage, in a run that takes `whole_run` shots."""
     if traits.seconds_per_shot and (traits.seconds_per_job or not traits.answers_later):
-        seconds = STAGE_WORTH * (traits.seconds_per_job + computer_seconds(traits))
-        return min(seconds / traits.seconds_per_shot, max(STAGE_WORTH * whole_run, LEAST_ROUND))
+        seconds = JOB_WORTH * traits.seconds_per_job + computer_seconds(traits)
+        return min(seconds / traits.seconds_per_shot, max(JOB_WORTH * whole_run, LEAST_ROUND))
     return max(ROUND_SHARE * whole_run, LEAST_ROUND) if traits.pays_for_jobs else 0.0

@@ -62,6 +62,11 @@ class Tuning(Section):
         return next((name for name, is_asked in asked.items() if is_asked), "")
 
     @property
+    def knows_the_bench(self) -> bool:
+        """Whether the run begins with what an earlier one has learnt."""
+        return getattr(self, "start_from", None) is not None
+
+    @property
     def turns_pairs(self) -> bool:
         """Whether the run is the paper's: sweeps over pairs of levels, with short circuits."""
         return self.pivoting not in ("block", "amplified")

@@ -24,6 +24,9 @@ from jqa_drivers.mock.truth import Truth
 STEADY_SECONDS = 2.0
 """A drifting field is held constant for at most this long. The `barium` drift is then below its jitter."""
 
+JOB_CIRCUITS = 1000
+"""The circuits in a job that has a price."""
+
 
 class MockQudit(QuditDevice):
     """A simulated qudit. The keywords are the keys of `device:`; `unknown` may also be an array."""
@@ -48,6 +51,7 @@ class MockQudit(QuditDevice):
         self.field_mhz_per_gauss = keys["field_mhz_per_gauss"]
         self.seconds_per_shot, self.seconds_per_window, self.seconds_per_setting = (keys[key] for key in LAB_TIME_KEYS)
         self.seconds_per_job = settings.seconds_per_job or 0.0
+        self.max_batch = JOB_CIRCUITS if self.seconds_per_job else self.max_batch
         is_timed = keys["pi_time_us"] or keys["pulse_time_us"]
         is_simulated = is_timed and not any(getattr(settings, key) for key in (*LAB_TIME_KEYS, "seconds_per_job"))
         self._waits = not is_simulated if settings.wait is None else settings.wait
