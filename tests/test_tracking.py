@@ -3,7 +3,8 @@ import pytest
 from scipy.stats import unitary_group
 
 from jqa_core.unitaries import wrap
-from jqa_lab.inference.tracking import Spectrum, fit_energies, match_columns, unwrap
+from jqa_lab.inference.energies import fit_energies
+from jqa_lab.inference.tracking import Spectrum, match_columns, unwrap
 
 ENERGIES = np.array([0.0, 7.3, -2.1, 3.4])
 
@@ -47,4 +48,5 @@ def test_energies_are_free_of_whole_turns(times, ambiguity):
 
 def test_phases_that_are_not_proportional_to_the_time_give_no_energies():
     times = np.arange(1.0, 6)
-    assert fit_energies(times, wrap(np.outer(times, [0, 0.4]) + np.array([0, 0.5])), np.full((5, 2), 0.01)) is None
+    phases = wrap(np.outer(times, [0, 0.4, 1]) + np.array([0, 0.5, 0]))
+    assert fit_energies(times, phases, np.full((5, 3), 0.01)) is None

@@ -3,7 +3,7 @@
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveFloat, model_validator
+from pydantic import NonNegativeFloat, NonNegativeInt, model_validator
 
 from jqa_core.arrays import Complexes
 from jqa_core.config.schema import FilePath, Section
@@ -27,7 +27,7 @@ class Gate(Section):
     """Use the unitary nearest to the file's matrix, however far that is."""
     hamiltonian: FilePath | None = None
     """A file that holds H, for exp(-iHt)."""
-    time: PositiveFloat | None = None
+    time: NonNegativeFloat | None = None
     """t in exp(-iHt), in the inverse of the unit of H."""
     variable: str | None = None
     """Which array to take from a file that holds several."""

@@ -1,5 +1,7 @@
 """Unitaries made by formula."""
 
+import math
+
 import numpy as np
 
 from jqa_core.arrays import Complexes, Reals
@@ -28,6 +30,14 @@ def evolution(hamiltonian: Complexes, time: float) -> Complexes:
     """exp(-iHt)."""
     energies, vectors = np.linalg.eigh(hamiltonian)
     return np.asarray(vectors * np.exp(-1j * energies * time) @ vectors.conj().T, dtype=complex)
+
+
+def hermitian(numbers: Reals) -> Complexes:
+    """The matrix H of each row of `numbers`: H_pp on the diagonal, √2 Re H_pq above it, and √2 Im H_pq below it."""
+    d = math.isqrt(numbers.shape[-1])
+    square = numbers.reshape(*numbers.shape[:-1], d, d)
+    half = (np.triu(square, 1) + 1j * np.tril(square, -1)) / math.sqrt(2)
+    return np.asarray(half + half.conj().swapaxes(-1, -2) + square * np.eye(d))
 
 
 def off_diagonal(matrix: Complexes) -> float:

@@ -11,14 +11,7 @@ from scipy.linalg import schur
 from scipy.optimize import linear_sum_assignment
 
 from jqa_core.arrays import Complexes, Flags, Reals
-
-
-def hermitian(numbers: Reals) -> Complexes:
-    """The matrix H of each row of `numbers`."""
-    d = math.isqrt(numbers.shape[-1])
-    square = numbers.reshape(*numbers.shape[:-1], d, d)
-    half = (np.triu(square, 1) + 1j * np.tril(square, -1)) / math.sqrt(2)
-    return np.asarray(half + half.conj().swapaxes(-1, -2) + square * np.eye(d))
+from jqa_core.unitaries import hermitian as hermitian
 
 
 def numbers_of(matrix: Complexes) -> Reals:

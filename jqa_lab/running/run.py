@@ -66,13 +66,21 @@ def start(
     hooks: RunHooks,
     notes: str = "",
     expected: Complexes | None = None,
+    *,
+    neighbour: Path | None = None,
 ) -> Result:
-    """Diagonalize into a new session. Once the file exists, a fault ends in a status rather than an exception."""
+    """Diagonalize into a new session. Once the file exists, a fault ends in a status rather than an exception.
+
+    The session `neighbour` takes the place of `start_from`. If it has another dimension, the run starts afresh.
+    """
     refuse_to_overwrite(path)  # before any instrument is touched
     bench = loaded(bench)
     with notifying(bench, path, hooks.control) as notifiers, opened(bench) as devices:
         hooks = hooks.showing(notifiers)
         traits = usable_traits(devices, settings, expected)
+        if neighbour is not None:
+            is_alike = Session(neighbour).dimension == traits.dimension
+            settings = settings.model_copy(update={"start_from": neighbour if is_alike else None})
         if exchange := exchange_of(devices):
             exchange.require_unused()
         state = RunState(traits.dimension)
@@ -108,7 +116,7 @@ def diagonalize_into(
         settings.target_tau,
         state.frame,
         np.full_like(state.frame, np.nan) if expected is None else expected,
-        settings.evolution_time or devices[0].evolution_time or math.nan,
+        next((t for t in (settings.evolution_time, devices[0].evolution_time) if t is not None), math.nan),
         state.shots + forecast(traits, settings, state).shots,
         traits.labels,
         time=time.time(),

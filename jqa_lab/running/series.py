@@ -24,13 +24,13 @@ from jqa_lab.running.series_reading import read_series
 from jqa_lab.running.signals import abort_on_signals
 from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.hdf5.lock import locked
+from jqa_sessions.hdf5.recorder import Recorder
+from jqa_sessions.hdf5.storage import has_result
 from jqa_sessions.report.series import write_summaries
 from jqa_sessions.result import Result
 from jqa_sessions.series import (
     MANIFEST,
-    PLOT,
-    REPORT,
-    TABLE,
+    SUMMARIES,
     Manifest,
     Series,
     failure_beside,
@@ -120,7 +120,7 @@ class _Course:
         with _alone_in(self._folder):
             if self._all_changes != manifest.changes:
                 manifest.model_copy(update={"changes": self._all_changes}).rewrite(self._folder)
-            start_from = self._settings.start_from
+            neighbour = None
             with abort_on_signals(control), suppress(KeyboardInterrupt):
                 for index, value in enumerate(manifest.values):
                     if control.aborted:
@@ -128,29 +128,31 @@ class _Course:
                     title = f"Point {index + 1} of {len(manifest.values)}: {manifest.key} = {value_text(value)}"
                     path = session_file(self._folder, index)
                     with watch(title, path) as display:
-                        result = self._point(index, start_from, hooks.showing([*notifiers, *filter(None, [display])]))
+                        result = self._point(index, neighbour, hooks.showing([*notifiers, *filter(None, [display])]))
                     if result and result.eigenvectors is not None:
-                        start_from = path.resolve()
+                        neighbour = path.resolve()
             series = read_series(self._folder)
             write_summaries(series)
         for notify in notifiers:
             notify(Stop(series.status, series.verdict()))
         return series
 
-    def _point(self, index: int, start_from: Path | None, hooks: RunHooks) -> Result | None:
+    def _point(self, index: int, neighbour: Path | None, hooks: RunHooks) -> Result | None:
         path = session_file(self._folder, index)
         failure = failure_beside(path)
         failure.unlink(missing_ok=True)
         try:
             before = Session(path).result if path.exists() else None
             if before and before.status in ("converged", "noise_floor", "budget") and self._is_up_to_date(path):
+                if not has_result(path):
+                    with Recorder(path, resume=True) as recorder:
+                        recorder.finish_as_it_stands(before)
                 return before
             bench = self._bench_at(self._manifest.values[index])
             if before:
                 result = resuming.resume(path, self._all_changes | dict(self._changes), hooks, bench)
             else:
-                settings = self._settings.model_copy(update={"start_from": start_from})
-                result = run.start(bench, settings, path, hooks, self._manifest.notes)
+                result = run.start(bench, self._settings, path, hooks, self._manifest.notes, neighbour=neighbour)
         except JqaError as error:
             failure.write_text(f"{error}\n", encoding="utf-8", errors="backslashreplace")
             return None
@@ -187,7 +189,7 @@ def _refuse_rounds(kinds: Iterable[type | None]) -> None:
 def _refuse_to_overwrite(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, and a series needs a folder. Choose another name.")
-    if any((folder / name).exists() for name in (MANIFEST, TABLE, PLOT, REPORT)) or any(folder.glob("point-*")):
+    if any((folder / name).exists() for name in (MANIFEST, *SUMMARIES)) or any(folder.glob("point-*")):
         raise InputError(
             f"{folder} already holds a series, which is never overwritten. "
             f"Choose another folder, or go on with `jqa resume {folder}`."

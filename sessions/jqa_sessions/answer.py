@@ -58,6 +58,14 @@ class Answer:
     """`full` allows any jumps. `small` allows depolarizing, leakage and slow noise."""
     lifetimes: list[dict[str, float | None]] | None = None
     """For each eigenvector, in uses of M: its `value` and `error` if it is seen to decay, and a `lower_limit`."""
+    hamiltonian: Complexes | None = None
+    """The traceless H in M = exp(−iHt), where t is known. Of all that give this M, it has the narrowest spectrum."""
+    hamiltonian_errors: Complexes | None = None
+    """The standard errors of H's real parts, plus i times those of its imaginary parts."""
+    energy_ambiguity: float | None = None
+    """2π/t. An energy that is this much higher or lower gives the same M."""
+    is_imported: bool = False
+    """Whether the counts were taken elsewhere, so that there was no run."""
 
     @property
     def has_noise_fit(self) -> bool:

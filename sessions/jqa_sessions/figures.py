@@ -183,16 +183,28 @@ def generator_maps(comparison: Comparison) -> Figure:
     return figure
 
 
-def eigenphase_curves(key: str, knob: Reals, phases: Reals, errors: Reals, names: Sequence[str]) -> Figure:
-    """The eigenphases of a series. `names` label its points where the values of `key` are not numbers."""
-    figure = Figure((7.2, 4.2), layout="constrained")
-    axes = figure.add_subplot(ylabel="Eigenphase, measured from vector 0 (rad)")
+def eigenphase_curves(
+    key: str,
+    knob: Reals,
+    curves: tuple[Reals, Reals],
+    label: str,
+    names: Sequence[str],
+    coarse: Sequence[tuple[float, float]],
+) -> Figure:
+    """The values and errors of a series. `names` label its points where the values of `key` are not numbers.
+
+    The `coarse` steps, which may hide a gap, are shaded.
+    """
+    figure, (phases, errors) = Figure((7.2, 4.2), layout="constrained"), curves
+    axes = figure.add_subplot(ylabel=label)
+    for n, step in enumerate(coarse):
+        axes.axvspan(*step, color=GREY, alpha=0.2, linewidth=0, label=None if n else "Crossing or gap?")
     axes.set_xlabel(key, parse_math=False)
     for j in range(phases.shape[1]):
         marker = MARKERS[j % len(MARKERS)]
         axes.errorbar(knob, phases[:, j], errors[:, j], marker=marker, ms=4, capsize=3, lw=1, label=f"Vector {j}")
     for n, place in enumerate(knob[~np.isfinite(phases).any(axis=1)]):
-        axes.axvline(place, color=GREY, linestyle=":", label=None if n else "Not measured")
+        axes.axvline(place, color=GREY, linestyle=":", label=None if n else "No value")
     if names:
         axes.set_xticks(knob, [name[:24] for name in names], rotation=30, ha="right", parse_math=False)
     axes.grid(alpha=0.25)

@@ -11,10 +11,9 @@ from jqa_sessions.hdf5.layout import Provenance
 from jqa_sessions.hdf5.provenance import flatten, unflatten
 from jqa_sessions.hdf5.storage import reading
 from jqa_sessions.session import Session
+from jqa_sessions.state import IMPORTED as IMPORTED
 
 SIMULATED = "Simulated: shots in this session came from a simulated device, not from hardware."
-IMPORTED = "imported"
-"""The strategy of a session whose counts were taken elsewhere, and the purpose of its circuits."""
 STAMP = "time_stamp"
 """The meter that keeps the time which a file gave for a circuit."""
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from jqa_core.records import Fit, Skip, Tau
 from jqa_sessions.result import Result, result_of
-from jqa_sessions.state import CALIBRATION, ROUND, RunState
-from jqa_sessions.summary import duration, verdict, with_error
+from jqa_sessions.state import CALIBRATION, IMPORTED, ROUND, RunState
+from jqa_sessions.summary import duration, status_name, verdict, with_error
 
 Tone: TypeAlias = Literal["plain", "good", "caution", "fault"]
 
@@ -26,6 +26,7 @@ STAGES = {
     "contrast": "measuring the contrast",
     "witness": "checking M for drift",
     "tau": "counting τ",
+    IMPORTED: "reading counts that were taken elsewhere",
     ROUND: "waiting for the lab's answer",
     **dict.fromkeys(("reference", "bright", "dark", "crossed"), "taking references"),
     **dict.fromkeys(("fringe+", "fringe-"), "measuring eigenphases"),
@@ -64,6 +65,8 @@ class Progress:
     shots_per_second: float | None
     expected_shots: float | None
     """The forecast for the whole session. None if the run has ended or has no forecast."""
+    is_imported: bool = False
+    """Counts that were taken elsewhere have no sweeps, and no time that we know of."""
 
     @property
     def seconds_left(self) -> float | None:
@@ -104,7 +107,7 @@ class Progress:
 
     def figures(self) -> dict[str, str]:
         """Labels and values, leaving out what is not known."""
-        figures = {"sweep": str(self.sweep)}
+        figures = {} if self.is_imported else {"sweep": str(self.sweep)}
         if self.tau is not None:
             figures["τ"] = self.tau_text
         if self.skipped:
@@ -121,7 +124,8 @@ class Progress:
         figures = {label: value for label, value in self.figures().items() if label not in ("now", "time left")}
         if is_going and self.expected_shots and (expected := float(f"{self.expected_shots:.2g}")) > self.shots:
             figures["shots"] += f" of about {expected:,.0f}"
-        figures["elapsed"] = duration(self.seconds)
+        if not self.is_imported:
+            figures["elapsed"] = duration(self.seconds)
         return figures | ({"time left": self.time_left} if is_going and self.time_left else {})
 
 
@@ -149,8 +153,9 @@ KILLED = Ending(
 
 
 def progress_of(state: RunState) -> Progress:
-    # The shots of a round are taken while no clock of ours is running.
-    rate = state.shots / state.seconds if state.shots and state.seconds and not state.round else None
+    # The shots of a round or an import are taken while no clock of ours is running.
+    is_timed = state.shots and state.seconds and not (state.round or state.is_imported)
+    rate = state.shots / state.seconds if is_timed else None
     tau, tau_error = _tau(state)
     return Progress(
         stage="" if state.stop or not state.purpose else stage_of(state, state.purpose),
@@ -163,6 +168,7 @@ def progress_of(state: RunState) -> Progress:
         seconds=state.seconds,
         shots_per_second=rate,
         expected_shots=state.forecast_shots if not state.stop and 0 < state.forecast_shots < math.inf else None,
+        is_imported=state.is_imported,
     )
 
 
@@ -176,7 +182,7 @@ def ending(result: Result, *, of_calibration: bool = False) -> Ending:
     if of_calibration:
         name, text = "Calibrated" if is_good else "Not calibrated", result.message
     else:
-        name, text = result.status.replace("_", " ").capitalize(), verdict(result)
+        name, text = status_name(result), verdict(result)
     tone: Tone = "fault" if result.status == "failed" else "good" if is_good and not result.warnings else "caution"
     return Ending(name, text, tone, tuple(result.warnings))
 

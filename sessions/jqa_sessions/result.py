@@ -10,7 +10,7 @@ import numpy as np
 from jqa_core.arrays import Integers, Reals
 from jqa_core.fidelity import counted_fidelity, eigenphase_deviations
 from jqa_core.records import Comparison, Fit, Tau
-from jqa_sessions import comparing, noise
+from jqa_sessions import comparing, hamiltonian, noise
 from jqa_sessions.answer import Answer
 from jqa_sessions.display import Printable, Sheet, shown
 from jqa_sessions.state import RunState
@@ -28,12 +28,13 @@ class Result(Printable, Answer):
     """
 
     def values(self) -> dict[str, Any]:
-        """The fields by name, without the path of the session."""
-        return {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name != "session"}
+        """The fields by name, without those that say where the result came from."""
+        names = (entry.name for entry in fields(self) if entry.name not in ("session", "is_imported"))
+        return {name: getattr(self, name) for name in names}
 
     def to_json(self) -> dict[str, Any]:
         """`values`, as plain lists and numbers. One that is not finite becomes None, since JSON has no such number."""
-        return {name: _plain(value) for name, value in self.values().items()}
+        return {name: plain(value) for name, value in self.values().items()}
 
     def plot(self) -> "Figure":
         """The eigenphases on the unit circle."""
@@ -54,6 +55,8 @@ def result_of(state: RunState) -> Result:
         found |= {"eigenvectors": fit.frame, "tau": fit.tau, "tau_error": fit.tau_error, "unitary": fit.unitary}
         found |= {"eigenvector_errors": fit.vector_errors, "bench": _bench(fit, measured)} | noise.values_of(fit)
         found |= _eigenphases(fit.phases, fit.phase_errors, fit.clusters, start.evolution_time)
+        if fit.noise_model and start.evolution_time > 0:  # a session from before these fits keeps its warnings
+            found["warnings"] += hamiltonian.cautions(fit.phases)
         if (comparison := state.comparison) is not None:
             found |= {
                 name: getattr(comparison, name) for name in ("fidelity", "fidelity_error", "eigenphase_deviations")
@@ -68,13 +71,16 @@ def result_of(state: RunState) -> Result:
                 found["eigenphase_deviations"] = eigenphase_deviations(start.expected, measured.frame, spectrum.phases)
     if stop and stop.status == "noise_floor":
         found["noise_floor"] = found.get("tau")
+    found |= hamiltonian.values_of(hamiltonian.evolution_of(state)) | {"is_imported": state.is_imported}
     return Result(stop.status if stop else "unfinished", state.shots, state.sweeps, **found)
 
 
 def _eigenphases(phases: Reals, errors: Reals, labels: Integers, time: float) -> dict[str, Any]:
     clusters = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
     found = {"eigenphases": phases, "eigenphase_errors": errors, "degenerate": [c for c in clusters if len(c) > 1]}
-    return found | ({"energies": 0.0 - phases / time, "energy_errors": errors / time} if np.isfinite(time) else {})
+    if time > 0:
+        found |= {"energies": 0.0 - phases / time, "energy_errors": errors / time, "energy_ambiguity": math.tau / time}
+    return found
 
 
 def _bench(fit: Fit, counted: Tau | None) -> dict[str, Any]:
@@ -103,16 +109,17 @@ def _warnings(state: RunState) -> list[str]:
     ]
 
 
-def _plain(value: object) -> object:
+def plain(value: object) -> object:
+    """As JSON can hold it."""
     match value:
         case Comparison():
-            return _plain(comparing.as_json(value))
+            return plain(comparing.as_json(value))
         case np.ndarray() if np.iscomplexobj(value):
-            return _plain({"real": value.real, "imag": value.imag})
+            return plain({"real": value.real, "imag": value.imag})
         case np.ndarray() | np.generic():
-            return _plain(value.tolist())
+            return plain(value.tolist())
         case dict():
-            return {key: _plain(entry) for key, entry in value.items()}
+            return {key: plain(entry) for key, entry in value.items()}
         case list():
-            return list(map(_plain, value))
+            return list(map(plain, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -40,6 +40,8 @@ ROUND = "round"
 NEWEST_SHARE = 0.1
 """Of one circuit in the running mean of what a reading is worth. Its own estimate is rough."""
 CALIBRATION = "calibration"
+IMPORTED = "imported"
+"""The strategy of a session whose counts were taken elsewhere, and the purpose of its circuits."""
 
 
 class RunState:
@@ -116,6 +118,10 @@ class RunState:
     def sweeps(self) -> int:
         """Sweeps completed."""
         return 0 if self.sweep is None else self.sweep.sweep - self.sweep_is_open
+
+    @property
+    def is_imported(self) -> bool:
+        return self.start is not None and self.start.strategy == IMPORTED
 
     @property
     def pending(self) -> tuple[Request, ...]:

@@ -4,7 +4,7 @@ import math
 
 from jqa_core.arrays import Complexes, Reals
 from jqa_core.records import Status
-from jqa_sessions import bench, comparing, noise
+from jqa_sessions import bench, comparing, hamiltonian, noise
 from jqa_sessions.answer import Answer
 from jqa_sessions.display import Sheet
 from jqa_sessions.display import Table as Table
@@ -25,7 +25,8 @@ VERDICTS: dict[Status, str] = {
 
 def result_sheet(result: Answer, notes: str = "") -> Sheet:
     terms = comparing.terms_table(result.comparison, result.labels) if result.comparison else None
-    tables = filter(None, [eigenphase_table(result), eigenvector_table(result), terms, bench.readout_table(result)])
+    of_m = eigenphase_table(result), eigenvector_table(result), hamiltonian_table(result)
+    tables = filter(None, [*of_m, terms, bench.readout_table(result)])
     footer = {"Notes": notes, "Session": str(result.session or "")}
     if result.bench is not None:
         footer = {
@@ -36,13 +37,16 @@ def result_sheet(result: Answer, notes: str = "") -> Sheet:
     return Sheet(verdict(result), result_figures(result), list(tables), result.warnings, footer)
 
 
+def status_name(result: Answer) -> str:
+    """Imported counts had no budget to run out of. They are just too few for the target."""
+    if result.is_imported and result.status == "budget":
+        return "Imported"
+    return result.status.replace("_", " ").capitalize()
+
+
 def verdict(result: Answer) -> str:
     """How the run ended, in a sentence or two."""
-    said = (
-        f"{result.status.replace('_', ' ').capitalize()}. {result.message}"
-        if result.message
-        else VERDICTS[result.status]
-    )
+    said = f"{status_name(result)}. {result.message}" if result.message else VERDICTS[result.status]
     if first := (result.bench or {}).get("first_shot"):
         said += f" M or the bench jumped at about shot {first:,}, and this result describes M from that shot on."
     return said
@@ -60,7 +64,9 @@ def result_figures(result: Answer) -> dict[str, str]:
         figures |= comparing.figures(result.comparison)
     elif result.fidelity is not None:
         figures["Fidelity to the expected gate"] = with_error(result.fidelity, result.fidelity_error or 0.0)
-    return figures | {"Sweeps": str(result.sweeps), "Shots": f"{result.shots:,}"}
+    if not result.is_imported:
+        figures["Sweeps"] = str(result.sweeps)
+    return figures | {"Shots": f"{result.shots:,}"}
 
 
 def eigenphase_table(result: Answer) -> Table | None:
@@ -112,6 +118,17 @@ def unitary_table(result: Answer) -> Table | None:
         return None
     rows = _matrix_rows(result.unitary, result.labels)
     return Table(["To level", *(f"From {row[0]}" for row in rows)], rows, ["M is known up to one overall phase."])
+
+
+def hamiltonian_table(result: Answer) -> Table | None:
+    """None unless the evolution time is known."""
+    if result.hamiltonian is None or result.hamiltonian_errors is None:
+        return None
+    branch = (
+        f"One time cannot tell an energy from one {result.energy_ambiguity:.4g} higher or lower, "
+        "so the H with the narrowest spectrum is given."
+    )
+    return hamiltonian.entries_table(result.hamiltonian, result.hamiltonian_errors, result.labels, branch)
 
 
 def duration(seconds: float) -> str:

@@ -69,7 +69,7 @@ class Unknown(Section):
 
     slot_us: PositiveFloat | None = None
     """The lab's own apparatus applies M when triggered, and takes this long."""
-    wait_us: PositiveFloat | None = None
+    wait_us: NonNegativeFloat | None = None
     """M is free evolution for this long."""
     pulses: Annotated[list[UnknownPulse], Field(min_length=1)] | None = None
     waveform: FilePath | None = None
@@ -159,7 +159,7 @@ class IonSettings(CalibratedSettings):
     @property
     def retunes(self) -> bool:
         # A wait measures the very detunings that retuning would take away.
-        return self.knows_field and not self.unknown.wait_us if self.retune is None else self.retune
+        return self.knows_field and self.unknown.wait_us is None if self.retune is None else self.retune
 
     @cached_property
     def scheme(self) -> Scheme:

@@ -37,7 +37,7 @@ class MockQudit(QuditDevice):
     def __init__(self, **keys: Any) -> None:
         given = keys.pop("unknown") if isinstance(keys.get("unknown"), np.ndarray) else None
         settings = validate(MockSettings, keys, at=("device",))
-        self._unknown = settings.unknown.matrix(settings.dimension) if given is None else as_unitary(given, "unknown")
+        self._unknown = settings.played.matrix(settings.dimension) if given is None else as_unitary(given, "unknown")
         self.dimension = d = len(self._unknown)
         if settings.dimension not in (None, d):
             raise InputError(f"unknown is {d}×{d}, but the dimension is {settings.dimension}.")

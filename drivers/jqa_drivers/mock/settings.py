@@ -95,6 +95,8 @@ class MockSettings(Section):
     """The hidden M."""
     unknown_as_pulses: bool | None = None
     """Whether M is played as the bench's own pulses, with their errors and noise. Only `transmon` does so unasked."""
+    dead_time: float = 0.0
+    """With `unknown.hamiltonian`, M evolves for this much longer than the `unknown.time` that the mock declares."""
     seed: NonNegativeInt | None = None
     """Seeds the shot noise. Left out, every run differs."""
     bench_seed: NonNegativeInt | None = None
@@ -131,6 +133,18 @@ class MockSettings(Section):
         if self.pi_time_us is not None and self.pulse_time_us is not None:
             raise ValueError("pi_time_us and pulse_time_us both say how long a pulse lasts. Give only one of them.")
         return self
+
+    @model_validator(mode="after")
+    def _dead_time_needs_a_time(self) -> Self:
+        if self.dead_time and self.unknown.time is None:
+            raise ValueError("dead_time goes with unknown.hamiltonian and unknown.time. Give those, or remove it.")
+        return self
+
+    @property
+    def played(self) -> Gate:
+        """The hidden M, with the dead time."""
+        time = self.unknown.time
+        return self.unknown if time is None else self.unknown.model_copy(update={"time": time + self.dead_time})
 
     def resolved(self, dimension: int) -> dict[str, Any]:
         """The bench's keys, with those of `noise` among them: as given, or else from the preset, or else ideal."""

@@ -33,7 +33,7 @@ def write_counts(contents: Contents, path: Path) -> None:
         left_out=origin.left_out,
         expected=start.expected if np.isfinite(start.expected).all() else None,
         labels=start.labels,
-        evolution_time=start.evolution_time if math.isfinite(start.evolution_time) else None,
+        evolution_time=start.evolution_time if start.evolution_time > 0 else None,
         knows_level_phases=origin.knows_level_phases,
         is_simulated=origin.simulated,
         **_declared(contents),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from jqa_core.arrays import Complexes
-from jqa_sessions.export.contents import Contents, Table
+from jqa_sessions.export.contents import Columns, Contents, Table
 from jqa_sessions.hdf5.codec import Rows
 from jqa_sessions.noise import LIFETIME_COLUMNS
 
@@ -73,10 +73,15 @@ def _eigenvectors(contents: Contents) -> Table:
     return _by_level(contents, "vector", contents.result.eigenvectors)
 
 
-def _by_level(contents: Contents, stem: str, matrix: Complexes | None) -> Table:
+def _by_level(contents: Contents, stem: str, matrix: Complexes | None, more: Columns | None = None) -> Table:
     labels = {"label": np.array(contents.result.labels)} if contents.result.labels else {}
     levels: dict[str, Rows] = {"level": np.arange(contents.session.dimension)}
-    return Table.of(levels | _parts(stem, _or_unknown(contents, matrix).T) | labels)
+    return Table.of(levels | _parts(stem, _or_unknown(contents, matrix).T) | dict(more or {}) | labels)
+
+
+def _hamiltonian(contents: Contents) -> Table:
+    errors = _parts("error", _or_unknown(contents, contents.result.hamiltonian_errors).T)
+    return _by_level(contents, "column", contents.result.hamiltonian, errors)
 
 
 CSV_TABLES: dict[str, Callable[[Contents], Table]] = {
@@ -86,6 +91,7 @@ CSV_TABLES: dict[str, Callable[[Contents], Table]] = {
     "tau_history": lambda contents: contents.tables()["tau_history"],
     "counted_tau": lambda contents: contents.tables()["counted_tau"],
     "unitary": lambda contents: _by_level(contents, "column", contents.result.unitary),
+    "hamiltonian": _hamiltonian,
     "noise": lambda contents: contents.noise_tables()["noise"],
     "findings": lambda contents: contents.bench_tables()["findings"],
     "checks": lambda contents: contents.bench_tables()["checks"],

@@ -25,7 +25,7 @@ from jqa_sessions.hdf5 import layout
 from jqa_sessions.hdf5.codec import Encoder
 from jqa_sessions.hdf5.disk import room_for
 from jqa_sessions.hdf5.provenance import flatten
-from jqa_sessions.hdf5.storage import is_whole, reading
+from jqa_sessions.hdf5.storage import has_result, is_whole, reading
 from jqa_sessions.hdf5.writer import COMMIT_SECONDS, CONFIRM, packed
 from jqa_sessions.result import Result
 
@@ -160,10 +160,11 @@ class Recorder:
 
     def finish_as_it_stands(self, result: Result) -> str | None:
         """Close and compress a session whose last `finish` was cut short. Call this in place of `begin`."""
+        if has_result(self._target):
+            return None
         with reading(self._target) as stored:
-            if f"{layout.RESULT}/status" in stored.file:
-                return None
-        self._send((stored.dimension, [], {}))
+            dimension = stored.dimension
+        self._send((dimension, [], {}))
         self._expect("ready")
         self._begun = True
         return self.finish(result)

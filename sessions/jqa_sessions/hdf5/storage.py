@@ -114,6 +114,12 @@ def reading_unchecked(path: Path) -> Iterator[h5py.File]:
         yield file
 
 
+def has_result(path: Path) -> bool:
+    """Whether the session was closed in order. A kill while it is being compressed leaves it without its result."""
+    with reading(path) as stored:
+        return f"{layout.RESULT}/status" in stored.file
+
+
 def is_whole(path: Path) -> bool:
     """Whether it opens as a session, and every checksum holds."""
     try:

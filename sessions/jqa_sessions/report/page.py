@@ -76,7 +76,7 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
         result = replace(result, comparison=later, eigenphase_deviations=later.eigenphase_deviations)
     headline = summary.result_figures(result) | {"Running time": summary.duration(state.seconds)}
     if origin.source:  # no run took these shots
-        del headline["Sweeps"], headline["Running time"]
+        del headline["Running time"]
     return {
         "name": session.path.name,
         "dimension": session.dimension,
@@ -94,6 +94,7 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
         "eigenphases": summary.eigenphase_table(result),
         "eigenvectors": _in_blocks(summary.eigenvector_table(result)),
         "unitary": _in_blocks(summary.unitary_table(result)),
+        "hamiltonian": summary.hamiltonian_table(result),
         "noise": noise.sentences(result),
         "budget": noise.budget_table(result.noise, result.labels),
         "bench": result.bench
