@@ -33,7 +33,7 @@ def compare(fit: Fit, gate: Complexes | Fit, *, free_phases: bool = False) -> Co
     With `free_phases`, M is known only up to D M D† for a diagonal unitary D, and the D that fits best is taken.
     """
     d = len(fit.frame)
-    wanted, found = _unitary_of(gate) if isinstance(gate, Fit) else gate, _unitary_of(fit)
+    wanted, found = unitary_of_fit(gate) if isinstance(gate, Fit) else gate, unitary_of_fit(fit)
     turn = np.exp(1j * _best_phases(found, wanted))[:, None] if free_phases else np.ones((d, 1))
     unitary, frame = turn * found * turn.conj().T, turn * fit.frame
     covariance = fit.covariance[: d * d, : d * d]
@@ -86,7 +86,7 @@ def _with_noise(fit: Fit, fidelity: float, error: float) -> tuple[float, float, 
     return 1 - fit.infidelity - coherent, whole_error, (own, *parts)
 
 
-def _unitary_of(fit: Fit) -> Complexes:
+def unitary_of_fit(fit: Fit) -> Complexes:
     """The M that the covariance belongs to. It owes nothing to an expected gate."""
     change = expm(1j * hermitian(fit.values[: fit.frame.size]))
     return np.asarray(fit.unitary @ fit.frame @ change @ fit.frame.conj().T)

@@ -16,6 +16,8 @@ from jqa_lab.model.model import Model
 ROUNDS = 3
 EFFORT = 200
 """So many decompositions are tried, divided by d²."""
+NEARLY = 1.5
+"""The pulses' noise chooses among those whose coherent error is at most so many times the least."""
 EXACT = 1e-12
 """An infidelity that is only rounding."""
 
@@ -33,7 +35,7 @@ class Compilation(NamedTuple):
 
 
 def compilation_of(gate: Complexes, posterior: Posterior, compiler: Compiler) -> Compilation:
-    """Of several decompositions that make the gate on the fitted bench, the one with the best process fidelity.
+    """Of the decompositions with nearly the least coherent error to expect, the one with the best process fidelity.
 
     The true bench turns their unitary by an X with the covariance S. So beyond what the pulses miss on the fitted
     bench, the infidelity |X|²/d has the mean tr S/d and the variance 2 tr S²/d².
@@ -52,15 +54,15 @@ def compilation_of(gate: Complexes, posterior: Posterior, compiler: Compiler) ->
     slopes = bench_slopes(lambda other: small_change(unitaries, played.unitaries(other)), model)
     spreads: Reals = slopes @ covariance @ slopes.mT
     misses, doubts = np.array([infidelity(gate, each) for each in unitaries]), np.einsum("tjj->t", spreads) / d
-    noises = played.noise(model)
-    best = int(np.lexsort((misses + doubts + np.maximum(noises, 0), misses > doubts))[0])
+    expected, noises = misses + doubts, played.noise(model)
+    best = int(np.lexsort((expected + np.maximum(noises, 0), expected > NEARLY * expected.min()))[0])
 
     miss = small_change(gate * np.exp(1j * np.angle(np.vdot(gate, unitaries[best]))), unitaries[best])
     variance = 2 * np.sum(spreads[best] ** 2) + 4 * miss @ spreads[best] @ miss
     (noise_slopes,) = bench_slopes(Played(model, [trains[best]]).noise, model)
     return Compilation(
         trains[best],
-        float(misses[best] + doubts[best]),
+        float(expected[best]),
         math.sqrt(variance) / d,
         float(noises[best]),
         math.sqrt(noise_slopes @ covariance @ noise_slopes),

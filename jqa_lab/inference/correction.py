@@ -50,17 +50,18 @@ def polished(gate: Complexes, pulses: Pulses, as_played: Callable[[Sequence[Puls
         drives = zip(pulses, np.ascontiguousarray(quadratures).view(complex).tolist(), strict=True)
         return tuple(Pulse(p, q, float(np.angle(drive)), abs(drive)) for (p, q, _, _), drive in drives)
 
-    def misses(rows: Reals) -> Reals:
+    def misses(quadratures: Reals) -> Reals:
+        rows = np.atleast_2d(quadratures)
         unitaries = as_played(list(map(train, rows))).reshape(len(rows), -1)
         phases = np.exp(-1j * np.angle(unitaries @ gate.conj().ravel()))
-        return np.ascontiguousarray(unitaries * phases[:, None] - gate.ravel()).view(float)
+        return np.ascontiguousarray(unitaries * phases[:, None] - gate.ravel()).view(float).squeeze()
 
     def slopes(quadratures: Reals) -> Reals:
         here, *near = misses(quadratures + STEP * np.eye(len(quadratures) + 1, len(quadratures), -1))
         return np.asarray((np.array(near) - here).T / STEP)
 
     start = np.array([pulse.angle * np.exp(1j * pulse.axis) for pulse in pulses]).view(float)
-    best = least_squares(lambda each: misses(each[None])[0], start, slopes, gtol=1e-6, max_nfev=MOST_EVALUATIONS)
+    best = least_squares(misses, start, slopes, gtol=1e-6, max_nfev=MOST_EVALUATIONS)
     found = train(best.x)
     return found if found == _worth_playing(found) else polished(gate, found, as_played)
 

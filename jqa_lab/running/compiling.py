@@ -30,13 +30,10 @@ def compile_for(session: Session, gate: Gate | Complexes | Session) -> CompiledG
             "Pulses can be compiled only for a bench that plays them one after the other."
         )
     posterior = _posterior(session, state)
-    too_few = InputError(
-        f"{session.path} has too few shots to tell what the bench makes of this gate's pulses. "
-        + ("Import more circuits." if origin.source else "Resume it with a smaller --target-tau.")
-    )
     compiler = _compiler(session, posterior)
     if posterior.is_rough or (found := compilation_of(matrix, posterior, compiler)).infidelity > MOST_INFIDELITY:
-        raise too_few
+        remedy = "Import more circuits." if origin.source else "Resume it with a smaller --target-tau."
+        raise InputError(f"{session.path} has too few shots to tell what its bench makes of a gate's pulses. {remedy}")
     assert state.start
     device = (origin.segments[-1].get("devices") or [{}])[0]
     return CompiledGate(

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from jqa_core.explanation import Explanation
 from jqa_core.fidelity import infidelity_of
 from jqa_core.records import RELEASED_SEEN, SEEN, Comparison, Finding
-from jqa_sessions import noise
+from jqa_sessions import explaining, noise
 from jqa_sessions.display import Printable, Sheet, Table, shown
 from jqa_sessions.rounding import with_error
 
@@ -25,13 +26,16 @@ class GateComparison(Printable, Comparison):
     labels: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     """About the fits that it rests on."""
+    explanation: Explanation | None = None
+    """The error in terms of M's pulses, where those are known."""
 
     @property
     def warnings(self) -> list[str]:
         return [*cautions(self), *self.doubts]
 
     def to_json(self) -> dict[str, Any]:
-        return as_json(self) | {"warnings": self.warnings}
+        explanation = self.explanation and explaining.as_json(self.explanation)
+        return as_json(self) | {"explanation": explanation, "warnings": self.warnings}
 
     def plot(self) -> "Figure":
         """The real and imaginary parts of the error generator."""
@@ -46,7 +50,8 @@ class GateComparison(Printable, Comparison):
         if self.terms:
             largest = in_words(self.terms[0], self.labels)
             headline = f"The gate's largest {error} is {largest[0].lower()}{largest[1:]}."
-        tables = [budget_table(self, self.labels), terms_table(self, self.labels), generator_table(self)]
+        by_pulses = explaining.tables(self.explanation, self.labels)
+        tables = [budget_table(self, self.labels), *by_pulses, terms_table(self, self.labels), generator_table(self)]
         return Sheet(headline, figures(self), list(filter(None, tables)), self.warnings, {})
 
 

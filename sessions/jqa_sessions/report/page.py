@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from jqa_core.errors import InputError
 from jqa_core.records import Comparison, Start, Tau
-from jqa_sessions import bench, comparing, figures, noise, summary
+from jqa_sessions import bench, comparing, explaining, figures, noise, summary
 from jqa_sessions.comparing import GateComparison
 from jqa_sessions.destination import new_file
 from jqa_sessions.origin import SIMULATED, Origin
@@ -114,11 +114,13 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
 
 def _comparison(comparison: Comparison, result: Result) -> dict[str, Any]:
     remarks = comparison.warnings if isinstance(comparison, GateComparison) else []
+    explanation = comparison.explanation if isinstance(comparison, GateComparison) else None
     return {
         "figures": comparing.figures(comparison),
         "is_the_runs_own": not isinstance(comparison, GateComparison),
         "remarks": [remark for remark in remarks if remark not in result.warnings],
         "budget": comparing.budget_table(comparison, result.labels),
+        "by_pulses": explaining.tables(explanation, result.labels),
         "terms": comparing.terms_table(comparison, result.labels),
         "generator": _in_blocks(comparing.generator_table(comparison)),
     }
