@@ -4,7 +4,7 @@ from scipy.stats import unitary_group
 
 from jqa_core.unitaries import wrap
 from jqa_lab.inference.energies import fit_energies
-from jqa_lab.inference.tracking import Spectrum, match_columns, unwrap
+from jqa_lab.inference.tracking import Spectrum, crossings, match_columns, unwrap
 
 ENERGIES = np.array([0.0, 7.3, -2.1, 3.4])
 
@@ -26,6 +26,26 @@ def test_columns_are_kept_through_an_exact_crossing(seed):
     assert min(match.overlap for match in matches) > 0.999
 
 
+def test_a_series_may_begin_where_all_eigenphases_meet():
+    first, basis = unitary_group.rvs(4, size=2, random_state=0)
+    spectra = [Spectrum(basis if t else first, wrap(-t * ENERGIES), np.full(4, 0.01), 1e-3) for t in (0, 0.1, 0.2)]
+    matches = list(match_columns(spectra))
+    assert matches[0].order.tolist() == [0, 1, 2, 3]
+    assert min(match.overlap for match in matches) > 0.999
+
+
+@pytest.mark.parametrize("gap", [0.0, 0.2])
+def test_the_vectors_tell_of_a_gap_that_was_stepped_over(gap):
+    spectra = []
+    for detuning in (-0.8, 1.2):
+        phases, vectors = np.linalg.eigh(np.array([[detuning, gap], [gap, -detuning]]) / 2)
+        order = np.argsort(-abs(vectors[0]))
+        spectra.append(Spectrum(vectors[:, order], phases[order], np.full(2, 0.01), 1e-3))
+    ((p, q, found, resolution),) = crossings(*spectra)
+    assert (p, q, found > resolution) == (0, 1, gap > 0)
+    assert found == pytest.approx(gap, abs=0.02)
+
+
 def test_phases_are_unwrapped_also_across_a_missing_point():
     knob = np.array([0.0, 1, 2, 5, 6])
     phases = np.outer(knob, [0, 2.5, -1.4])
@@ -44,6 +64,18 @@ def test_energies_are_free_of_whole_turns(times, ambiguity):
         pulls += list((found.values - ENERGIES)[1:] / found.errors[1:])
         assert found.ambiguity == pytest.approx(ambiguity, rel=0.01)
     assert 0.8 < np.sqrt(np.mean(np.square(pulls))) < 1.2
+
+
+@pytest.mark.parametrize("offset", [0, 0.02, -0.1])
+@pytest.mark.parametrize("times", [[0.001, 0.3, 0.6], [0, 0.25, 0.7, 1.9]])
+def test_a_short_time_or_an_offset_does_not_mislead(times, offset):
+    rng, times = np.random.default_rng(0), np.array(times)
+    errors = np.tile([0, 0.01, 0.01, 0.02], (len(times), 1))
+    for _ in range(10):
+        phases = wrap(-np.outer(times + offset, ENERGIES) + errors * rng.normal(size=errors.shape))
+        found = fit_energies(times, phases, errors)
+        assert np.all(abs(found.values - ENERGIES) <= 5 * found.errors)
+        assert abs(found.offset - offset) < 5 * found.offset_error < 0.02
 
 
 def test_phases_that_are_not_proportional_to_the_time_give_no_energies():

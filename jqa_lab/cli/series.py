@@ -13,7 +13,7 @@ from jqa_lab.running.control import Control
 from jqa_lab.running.run import RunHooks
 from jqa_lab.running.scheduler import Display
 from jqa_lab.running.series import Watcher
-from jqa_sessions.series import PLOT, REPORT, TABLE, Series, failure_beside
+from jqa_sessions.series import PLOT, PLOT_ABOUT_MEAN, REPORT, TABLE, Series, failure_beside
 from jqa_sessions.session import Session
 
 
@@ -33,7 +33,9 @@ def attend_and_print_series(play: Callable[[RunHooks, Watcher], Series], *, as_j
     series = play(RunHooks(control), watch)
     terminal.err.say()
     print_series(series, as_json=as_json)
-    terminal.err.say(f"The folder holds the table {TABLE}, the plot {PLOT} and the report {REPORT}.")
+    terminal.err.say(
+        f"The folder holds the table {TABLE}, the plots {PLOT} and {PLOT_ABOUT_MEAN}, and the report {REPORT}."
+    )
     return Exit.after(series.status)
 
 

@@ -97,10 +97,13 @@ def fit_energies(times: Reals, phases: Reals, errors: Reals) -> Energies | None:
     best = min(branches, key=lambda branch: branch.cost)
     shifts = [np.abs(one.energies - best.energies).max() for one in branches if one.cost < best.cost + RIVAL_COST]
     ambiguity = min([best.ambiguity, *(shift for shift in shifts if shift * np.ptp(times) > math.pi)])
+    period = max(lines.period for lines in columns)
+    if best.offset:  # only the steps between the times are then known
+        ambiguity = min(ambiguity, period)
     unwrapped = nearest_turn(phases, -np.outer(times + best.offset, best.energies))
     values, offset, spread = _refined(times, unwrapped[:, 1:], errors[:, 1:], best)
     # Some far branch and offset can mimic any constant phase, so the two together are no evidence of either.
-    if abs(offset) > SEEN * spread[-1] and np.ptp(best.energies) > max(lines.period for lines in columns):
+    if abs(offset) > SEEN * spread[-1] and np.ptp(best.energies) > period:
         return None
     return Energies(np.append(0.0, values), np.append(0.0, spread[:-1]), offset, spread[-1], unwrapped, ambiguity)
 

@@ -3,6 +3,7 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -29,10 +30,17 @@ def test_a_series_in_time_gives_energies_a_table_a_plot_and_a_report(jqa, config
     run = jqa("run", config, "-o", "scan", "--json")
     assert (run.status, [point["value"] for point in run.json["points"]]) == (0, TIMES)
     gap = run.json["energies"][1]
-    assert abs(gap) == pytest.approx(10, abs=0.03)
+    assert abs(gap) == pytest.approx(10, abs=4 * run.json["energy_errors"][1])
     for point in run.json["points"]:
-        assert point["energies"][1] == pytest.approx(gap, abs=0.1)
+        assert point["energies"][1] == pytest.approx(np.sign(gap) * 10, abs=0.1)
     assert open_session("scan/point-002.h5").provenance()["algorithm"]["start_from"].endswith("point-001.h5")
+    for found in (run.json, *run.json["points"]):
+        np.testing.assert_allclose(
+            found["hamiltonian"]["real"], H, atol=0.1 + 4 * np.max(found["hamiltonian_errors"]["real"])
+        )
+    assert abs(run.json["time_offset"]) < 4 * run.json["time_offset_error"]
+    entries = list(csv.DictReader(Path("scan/hamiltonian.csv").read_text("utf-8-sig").splitlines()))
+    assert [float(entry["imag"]) for entry in entries] == np.ravel(run.json["hamiltonian"]["imag"]).tolist()
     assert jqa("show", "scan", "--json").json == run.json
 
     rows = list(csv.DictReader(Path("scan/series.csv").read_text("utf-8-sig").splitlines()))
@@ -40,7 +48,7 @@ def test_a_series_in_time_gives_energies_a_table_a_plot_and_a_report(jqa, config
     assert Path("scan/series.png").read_bytes().startswith(b"\x89PNG")
     assert jqa("report", "scan", "-o", "page.html").status == 0
     for page in (Path("page.html").read_text("utf-8"), Path("scan/series.html").read_text("utf-8")):
-        assert ("&lt;b&gt;=A1" in page, "Simulated" in page) == (True, True)
+        assert ("&lt;b&gt;=A1" in page, "Simulated" in page, "Real part of H" in page) == (True, True, True)
     assert "series, converged" in jqa("list").out
     for command in ("compare", "analyse", "replay"):
         refused = jqa(command, "scan")
@@ -84,6 +92,21 @@ def test_a_series_that_died_within_a_point_goes_on_from_there():
         series(make, "scan", resume=True)
     found = series(make, "scan", resume=True)
     np.testing.assert_allclose(np.abs(found.eigenphases[:, 1]), [2.5, 3.5, 4.5], atol=0.1)
+
+
+def test_a_series_may_change_dimension_and_a_resume_closes_a_point_that_was_not_compressed(jqa):
+    Path("scan.yaml").write_text(
+        "device: {driver: mock, seed: 1}\nalgorithm: {target_tau: 0.05}\n"
+        "series: {key: device.dimension, values: [2, 3]}"
+    )
+    assert jqa("run", "scan.yaml", "-o", "scan").status == 0
+    assert np.isfinite(open_series("scan").curves("phases_about_mean")[0]).sum(axis=1).tolist() == [2, 3]
+    with h5py.File("scan/point-000.h5", "r+") as file:
+        shots = file["result/shots"][()]
+        del file["result"]
+    assert jqa("resume", "scan").status == 0
+    with h5py.File("scan/point-000.h5") as file:
+        assert file["result/shots"][()] == shots
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def test_counts_are_imported_shown_and_exported(user, monkeypatch):
     Path("lab.json").write_text(json.dumps(keys))
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: ("lab.json", ""))
     user.click("import_counts")
-    user.wait_for("Budget")
+    user.wait_for("Imported")
     assert "undetermined" in user.window.banner.text
     assert not user.can("resume")
     user.click("show_circuits")
@@ -36,7 +36,7 @@ def test_the_wandering_of_imported_counts_is_drawn_against_their_shots(user):
     circuits = [{"ops": ["M"], "counts": [50, 50], "time": time} for time in range(3)]
     Path("lab.json").write_text(json.dumps({"dimension": 2, "circuits": circuits}))
     user.window.open(import_counts("lab.json", "lab.h5").session)
-    user.wait_for("Budget")
+    user.wait_for("Imported")
     model, view = user.window.feed.latest, user.window.gallery.field
     model.add(replace(model.state.fit, track=np.array([[100, 1, 0.0, 0.1], [300, 1, 0.2, 0.1]])))
     list(view.log.clock.catch_up(user.window.feed.session))

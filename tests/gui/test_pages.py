@@ -286,6 +286,10 @@ def test_a_series_is_run_drawn_and_opened_point_by_point(reader):
     assert times.tolist() == [0.5, 1]
     np.testing.assert_array_equal(phases, open_series(page.folder).eigenphases[::-1, 1])
     np.testing.assert_allclose(abs(phases), np.hypot(1, 0.6) * times, atol=0.06)
+    assert page.hamiltonian.table.rowCount() == 3
+    page.view.quantity.setCurrentText("Energies about their mean")
+    page.view.quantity.activated.emit(page.view.quantity.currentIndex())
+    np.testing.assert_allclose(abs(page.view.traces.points[0].getData()[1]), np.hypot(1, 0.6) / 2, atol=0.06)
     assert "match those of the open series" in reader.window.settings.origin.text()
     page.points.table.cellActivated.emit(0, 0)
     assert reader.window.feed.path == open_series(page.folder).points[0].result.session

@@ -7,7 +7,7 @@ from jqa_core.circuit import Circuit
 from jqa_core.records import Acquisition, Notice, Request, Skip, Start, Step, Stop, Sweep, Tau
 from jqa_sessions.progress import ending_of, progress_of
 from jqa_sessions.result import result_of
-from jqa_sessions.state import RunState
+from jqa_sessions.state import IMPORTED, RunState
 
 FRAME = np.eye(3, dtype=complex)
 START = Start("threshold", 0.01, FRAME, np.full((3, 3), np.nan), np.nan, 5000, time=100.0)
@@ -72,3 +72,11 @@ def test_only_a_converged_run_with_no_warning_is_good_news():
     assert ending_of(folded(Notice("M drifts."), Stop("converged", ""))).tone == "caution"
     assert ending_of(folded()) is None
     assert ending_of(folded(replace(START, strategy="calibration"), Stop("converged", "Done."))).name == "Calibrated"
+
+
+def test_imported_counts_have_no_budget_and_none_of_the_figures_of_a_run():
+    story = circuit(IMPORTED, time=101.0, shots=10), Stop("budget", "More shots are needed.", time=102.0, shots=10)
+    state = folded(replace(START, strategy=IMPORTED), *story)
+    assert progress_of(state).overview(is_going=False) == {"shots": "10"}
+    assert ending_of(state)[:2] == ("Imported", "Imported. More shots are needed.")
+    assert "Sweeps" not in repr(result_of(state))

@@ -9,7 +9,7 @@ from jqa_core.records import Comparison
 from jqa_sessions import comparing
 from jqa_sessions.origin import any_simulated
 from jqa_sessions.progress import Ending, Tone
-from jqa_sessions.series import Series
+from jqa_sessions.series import Quantity, Series
 from jqa_sessions.summary import Table
 
 EXPECTED = "the expected gate"
@@ -25,10 +25,13 @@ class SeriesOutline(_Outline):
     is_numeric: bool
     phases: list[list[float]]
     errors: list[list[float]]
+    curves: dict[Quantity, tuple[list[list[float]], list[list[float]]]]
+    """The values and errors of all that can be plotted."""
     sessions: list[Path | None]
     is_simulated: bool
     table: Table
     energies: Table | None
+    hamiltonian: Table | None
     verdict: str
     tone: Tone
     warnings: list[str]
@@ -38,16 +41,19 @@ class SeriesOutline(_Outline):
         is_good = series.status == "converged" and not series.warnings
         has_failed = any(point.result.status == "failed" for point in series.points)
         sessions = [point.result.session for point in series.points]
+        curves = {quantity: series.curves(quantity) for quantity in series.quantities}
         return cls(
             key=series.key,
             knob=series.knob.tolist(),
             is_numeric=series.is_numeric,
             phases=series.eigenphases.tolist(),
             errors=series.eigenphase_errors.tolist(),
+            curves={name: (values.tolist(), errors.tolist()) for name, (values, errors) in curves.items()},
             sessions=sessions,
             is_simulated=any_simulated(sessions),
             table=series.table(),
             energies=series.energy_table(),
+            hamiltonian=series.hamiltonian_table(),
             verdict=series.verdict(),
             tone="good" if is_good else "fault" if has_failed else "caution",
             warnings=series.warnings,

@@ -25,8 +25,10 @@ class SeriesPage(Page):
 
     def __init__(self, runner: Runner) -> None:
         self.view, self.points, self.energies = SeriesView(), TablePanel(self._copied), TablePanel()
-        self._energies = panel(self.energies, "Energies")
-        self._tables = Page((panel(self.points, "Points: double-click one to open it"), 4), (self._energies, 2))
+        self.hamiltonian = TablePanel()
+        self._energies, self._hamiltonian = panel(self.energies, "Energies"), panel(self.hamiltonian, "Hamiltonian")
+        points = panel(self.points, "Points: double-click one to open it")
+        self._tables = Page((points, 4), (self._energies, 2), (self._hamiltonian, 3))
         super().__init__((self.view, 3), (self._tables, 2), orientation=Qt.Orientation.Vertical)
         self.folder: Path | None = None
         self.outline: SeriesOutline | None = None
@@ -65,9 +67,13 @@ class SeriesPage(Page):
             self.outline = series = SeriesOutline.model_validate_json(answer["outline"])
             self.view.draw(series)
             self.points.display(series.table)
-            if series.energies:
-                self.energies.display(series.energies)
-            self._energies.setVisible(series.energies is not None)
+            for table, shown, frame in (
+                (series.energies, self.energies, self._energies),
+                (series.hamiltonian, self.hamiltonian, self._hamiltonian),
+            ):
+                if table:
+                    shown.display(table)
+                frame.setVisible(table is not None)
             self._tables.show()
 
     def _copied(self) -> list[Sequence[object]]:
