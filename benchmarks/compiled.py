@@ -37,7 +37,9 @@ class Outcome:
 
     def __str__(self) -> str:
         pairs = " ".join(f"{true:.1e} ({stated:.1e})" for true, stated in zip(self.true, self.stated, strict=True))
-        return f"{self.number:3d} {self.shots:7,d} shots, true (stated) 1 − F: {pairs}"
+        return (
+            f"{self.number:3d} {self.shots:7,d} shots, true (stated) 1 − F: {pairs}, worst pull {self.pulls.max():.1f}"
+        )
 
 
 def truth_of(pulses: tuple[Pulse, ...], gate: Complexes, **bench: Any) -> Truth:

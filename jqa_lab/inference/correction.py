@@ -61,7 +61,7 @@ def polished(gate: Complexes, pulses: Pulses, as_played: Callable[[Sequence[Puls
         return np.asarray((np.array(near) - here).T / STEP)
 
     start = np.array([pulse.angle * np.exp(1j * pulse.axis) for pulse in pulses]).view(float)
-    best = least_squares(misses, start, slopes, gtol=1e-6, max_nfev=MOST_EVALUATIONS)
+    best = least_squares(misses, start, slopes, ftol=1e-2, gtol=1e-6, max_nfev=MOST_EVALUATIONS)
     found = train(best.x)
     return found if found == _worth_playing(found) else polished(gate, found, as_played)
 
