@@ -74,6 +74,8 @@ class _Split:
         self._score = sums[:, -1] * scales - across @ solution.step
         self._evidence = Evidence((self._information + self._information.T) / 2, self._score, ABSENT)
         self.strength, self._deviances = self._evidence.strength, np.zeros(len(members))
+        self.chi2 = solution.checks[0].chi2
+        """Of all rows, once both sides have been fitted."""
 
     def refit(self) -> None:
         """Correct the strength by the fall of χ² that the two sides really give."""
@@ -92,6 +94,7 @@ class _Split:
             if not (lower := solution.cost(solution.evaluation) - cost - change @ change / variance) > fall:
                 break
             fall, self._deviances = float(lower), of_some - of_rest
+            self.chi2 = float(np.where(self.members, some.chi_squares.values, rest.chi_squares.values).sum())
             residuals = np.where(own, linear.residuals(some), linear.residuals(rest))
             score = linear.slopes @ residuals + solution.prior.pull_and_precision(rest.model)[0]
             its_score = self._scales * (linear.slopes[self._places] @ (own * residuals)) - change / variance
@@ -157,13 +160,17 @@ def doubts_of(solution: Solution, resumes: Sequence[int] = ()) -> Iterator[Doubt
     for kind, part in (("jump", of_m), ("bench", of_bench)):
         splits = [split("", data.clock < cut, part, summed[part]) for cut, summed in zip(cuts, earlier, strict=True)]
         doubt = _weighed(kind, splits, either_side=False)
+        best = max(splits, key=lambda one: one.strength)
+        # Later circuits are longer, so a flaw of the pulses feigns a change of the bench. A true one cures the misfit.
+        if kind == "bench" and not solution.passes and 2 * best.chi2 > solution.checks[0].chi2 + solution.checks[0].dof:
+            doubt = replace(doubt, strength=min(doubt.strength, PROOF))
         if kind == "jump" and resumes:
             # Anything may have happened while the run stood still, so the new shots must show that τ still holds.
             turn = change_of_basis(eigenbasis(solution.model.unitary, terms.scope.frame)[0])
             own = turn[off_diagonal_numbers(data.dimension)]
             since = splits[cuts.index(resumes[-1])].covariance(either_side=False)
             doubt = replace(doubt, covariance=doubt.covariance + own.T @ own @ since @ own.T @ own)
-        yield replace(doubt, shot=max(splits, key=lambda one: one.strength).last_member(data.clock))
+        yield replace(doubt, shot=best.last_member(data.clock))
 
 
 def _weighed(kind: Kind, splits: list[_Split], *, either_side: bool) -> Doubt:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -101,7 +101,10 @@ class Posterior:
     @cached_property
     def budget(self) -> Budget:
         unexplained = self.solution.misfit.of_a_search() / max(self.data.uses.max(), 1)
-        return Budget(self.model.terms, self.solution.known, self.frame, unexplained)
+        # What the model cannot predict looks like noise to it, in all rows alike, so lower weights do not allow for it.
+        known, whole = self.solution.known, self.solution.checks[0]
+        scale = 1.0 if self.solution.passes else max(whole.chi2 / whole.dof, 1.0)
+        return Budget(self.model.terms, replace(known, covariance=scale * known.covariance), self.frame, unexplained)
 
     @property
     def sees_a_floor(self) -> bool:

@@ -4,7 +4,9 @@ Each has a `matrix` for every node, and can `pull` a cotangent X back to its par
 Re Σ X · matrix, and is an array of node by entry by entry by outcome by row.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,6 +19,8 @@ from jqa_lab.model.pulses import Pulses
 from jqa_lab.model.term import Generator
 from jqa_lab.model.trains import Trains
 
+MOST_ENTRIES = 2_000_000
+"""The pass back through repeated trains holds about so many entries at a time."""
 SPLITTING = 1e-8
 """A matrix is disturbed by this much before its eigenvectors are sought, so that no two eigenvalues are equal."""
 
@@ -90,6 +94,7 @@ class TrainMatrices:
     def __init__(self, trains: Trains, conditions: Conditions) -> None:
         self._space = space = conditions.space
         self._pulses, self._blocks = Pulses(trains, conditions), list[Block]()
+        self._count = max(len(trains.line), 1)
         shape = (space.size, conditions.nodes.count, space.size, trains.count)
         outputs = self._pulses.forward(np.broadcast_to(space.inputs[:, None, :, None], shape))
         self.matrices: Complexes = outputs.transpose(3, 1, 2, 0) @ space.inputs.conj()
@@ -111,10 +116,11 @@ class TrainMatrices:
         """Train by parameter by node, probe and input."""
         if (self, "jacobian") not in back.gathered:
             space, by_node = self._space, []
-            shape = (len(space.probes), space.size, 1, space.size, len(self.matrices))
-            for n in range(len(back.nodes)):
-                bras, slopes = np.broadcast_to(space.probes[:, None, None, :, None], shape), Slopes()
+            chunks = math.ceil(len(space.probes) * space.size**2 * self._count / MOST_ENTRIES)
+            for n, probes in product(range(len(back.nodes)), np.array_split(space.probes, min(chunks, space.size))):
+                shape, slopes = (len(probes), space.size, 1, space.size, len(self.matrices)), Slopes()
                 factors = {source: each[n : n + 1] for source, each in back.factors.items()}
+                bras = np.broadcast_to(probes[:, None, None, :, None], shape)
                 self._pulses.backward(bras, back.nodes[n : n + 1], factors, slopes)
                 self._blocks = list(slopes)
                 by_node.append(np.concatenate(list(slopes.values()), dtype=np.float32).transpose(2, 0, 1))

@@ -82,7 +82,7 @@ def test_the_forecast_is_within_a_factor_of_two(device):
 
 
 def test_a_slow_strategy_names_a_quicker_one_and_casts_no_doubt_on_the_result():
-    [run] = runs(4, 1, {"preset": "shielded"}, max_shots=40_000)
+    [run] = runs(4, 1, {"preset": "shielded"}, pivoting="cyclic", max_shots=40_000)
     advice = next(record.text for record in run.records if isinstance(record, Notice))
     assert advice.startswith("Advice:")
     assert "pivoting: amplified" in advice
@@ -228,11 +228,11 @@ def test_an_abort_does_not_wait_for_the_fit(monkeypatch):
 
 
 def test_too_many_levels_for_the_fit_are_said():
-    run = trial(np.eye(25) + 0j, 0, max_shots=2000)
+    run = trial(np.eye(33) + 0j, 0, max_shots=2000)
     assert "is not fitted" in run.result.warnings[0]
     assert not any(isinstance(record, Prior) for record in run.records)
-    with pytest.raises(InputError, match="at most 24 levels"):
-        diagonalize(MockQudit(dimension=25), "run.h5", pivoting="amplified")
+    with pytest.raises(InputError, match="at most 32 levels"):
+        diagonalize(MockQudit(dimension=33), "run.h5", pivoting="amplified")
 
 
 @pytest.mark.parametrize("keys", [{"pivoting": "amplified"}, {"vector_error": 0.1}])
