@@ -12,19 +12,23 @@ if TYPE_CHECKING:
         import_counts,
         open_series,
         open_session,
+        open_tuning,
         resume,
         series,
+        tune,
     )
     from jqa_lab.running.control import Control
     from jqa_sessions.result import Result
     from jqa_sessions.series import Series
     from jqa_sessions.session import Session
+    from jqa_sessions.tune import TuneResult
 
 __all__ = [
     "Control",
     "Result",
     "Series",
     "Session",
+    "TuneResult",
     "analyse",
     "compare",
     "compile_gate",
@@ -32,8 +36,10 @@ __all__ = [
     "import_counts",
     "open_series",
     "open_session",
+    "open_tuning",
     "resume",
     "series",
+    "tune",
 ]
 
 

@@ -25,9 +25,10 @@ from jqa_lab.running.comparing import compare_session, named_gate
 from jqa_lab.running.compiling import compile_for
 from jqa_lab.running.control import Control
 from jqa_lab.running.scheduler import Display
-from jqa_lab.running.series import Maker, default_folder, resume_series, start_from_manifest, start_series
+from jqa_lab.running.series import Maker, Watcher, default_folder, resume_series, start_from_manifest, start_series
 from jqa_lab.running.series_reading import read_series
 from jqa_lab.running.signals import is_interactive, passing_signals_on
+from jqa_lab.running.tune import resume_tuning, start_tuning
 from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.comparing import GateComparison
 from jqa_sessions.compiled import CompiledGate
@@ -35,6 +36,7 @@ from jqa_sessions.result import Result
 from jqa_sessions.series import Manifest, Series, is_series
 from jqa_sessions.session import Session
 from jqa_sessions.state import RunState
+from jqa_sessions.tune import TuneResult, is_tuning, read_tuning
 
 Name: TypeAlias = str | PathLike[str]
 Devices: TypeAlias = QuditDevice | Sequence[QuditDevice]
@@ -89,6 +91,8 @@ def resume(
     """
     with _steered(control, on_record) as hooks:
         expected, path = _take_expected_array(algorithm), _path(session)
+        if is_tuning(path):
+            raise InputError(f"{path} is a tuning. To go on with it, call `tune(..., resume=True)`.")
         if path.is_dir():
             raise InputError(f"{path} is a folder. To go on with a series, call `series(..., resume=True)`.")
         bench = None if device is None else _bench(device)
@@ -128,9 +132,7 @@ def series(
         given = {"key": key, "values": None if values is None else _plain_values(values)}
         knob: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
 
-        def watch(title: str, file: Path) -> AbstractContextManager[Display | None]:
-            return _bar(progress, title, lambda: Session(file).state() if file.exists() else None)
-
+        watch = _bars(progress)
         bench = _maker(device) if callable(device) else load_configuration(device, series=knob)
         if resume and is_series(path):
             _require_same_values(path, knob, bench)
@@ -144,6 +146,37 @@ def series(
         settings = validate(AlgorithmSettings, algorithm).model_dump(mode="json")
         keys = {"key": "value", **knob, "began": time.time(), "notes": notes, "algorithm": settings}
         return start_from_manifest(validate(Manifest, keys), bench, path, hooks, watch)
+
+
+def tune(
+    configuration: Name,
+    folder: Name | None = None,
+    *,
+    knobs: Mapping[str, Sequence[float]] | None = None,
+    infidelity: float | None = None,
+    resume: bool = False,
+    notes: str = "",
+    control: Control | None = None,
+    on_record: Display | None = None,
+    progress: bool | None = None,
+    **algorithm: Any,
+) -> TuneResult:
+    """Turn keys of a configuration's device until M is the `expected` gate, and confirm that with fresh shots.
+
+    `knobs` and `infidelity` take the place of those under `tune:`. The file is left as it is.
+    With `resume`, the tuning that the folder already holds goes on, with the devices and the aim that are given now.
+    The other keywords are those of `diagonalize`. `max_shots` is the budget of all the points together.
+    """
+    with _steered(control, on_record) as hooks:
+        _require("notes", notes, str, "text")
+        if isinstance(algorithm.get("expected"), np.ndarray | list):
+            raise InputError("expected: a tuning takes a named gate or a file, such as {'file': 'gate.npy'}.")
+        path = run.default_path("tuning", suffix="") if folder is None else _path(folder, "folder")
+        given = {key: value for key, value in {"knobs": knobs, "infidelity": infidelity}.items() if value is not None}
+        bench = _adjusted(load_configuration(_path(configuration, "configuration"), tune=given), notes, algorithm)
+        if resume and is_tuning(path):
+            return resume_tuning(path, {}, hooks, bench, _bars(progress))
+        return start_tuning(bench, path, hooks, _bars(progress))
 
 
 def import_counts(
@@ -201,6 +234,11 @@ def open_series(folder: Name) -> Series:
     return read_series(_path(folder, "folder"))
 
 
+def open_tuning(folder: Name) -> TuneResult:
+    """Read a tuning, as far as it has come."""
+    return read_tuning(_path(folder, "folder"))
+
+
 def _opened(session: Name | Session | Result) -> Session:
     if isinstance(session, Session):
         return session
@@ -230,6 +268,11 @@ def _bar(
     wanted: bool | None, title: str = "", past: Callable[[], RunState | None] = lambda: None
 ) -> AbstractContextManager[Display | None]:
     return progress_bar(title, past) if (is_interactive() if wanted is None else wanted) else nullcontext()
+
+
+def _bars(wanted: bool | None) -> Watcher:
+    """One for each point."""
+    return lambda title, file: _bar(wanted, title, lambda: Session(file).state() if file.exists() else None)
 
 
 def _bench(device: Devices | Name) -> list[QuditDevice] | Configuration:

@@ -4,6 +4,7 @@ Reading a configuration does not run any of the user's code. Only `loaded` and `
 """
 
 import logging
+import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,7 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import ConfigDict, Field, JsonValue, ValidationInfo, field_validator, model_validator
+from pydantic import ConfigDict, Field, JsonValue, PositiveInt, ValidationInfo, field_validator, model_validator
 
 from jqa_core.config.schema import FilePath, Section, SettingsError, validate
 from jqa_core.config.yaml_file import Document, Keys, parse_yaml, read_yaml
@@ -26,6 +27,7 @@ from jqa_lab.settings import AlgorithmSettings
 S = TypeVar("S", bound=Section)
 
 MAX_POINTS = 1000
+MAX_KNOBS = 100
 
 _log = logging.getLogger(__name__)
 
@@ -68,10 +70,42 @@ class SeriesSettings(Section):
     @field_validator("key")
     @classmethod
     def _belongs_to_the_device(cls, key: str) -> str:
-        first, *rest = key.split(".")
-        if first not in ("device", "devices") or not rest or not all(rest):
-            raise ValueError(f"must be a key of the device, such as device.unknown.time, not {shortened(key)}.")
-        return key
+        return _key_of_the_device(key)
+
+
+class TuneSettings(Section):
+    """The keys of `tune:`."""
+
+    infidelity: Annotated[float, Field(ge=1e-9, lt=1)] = 1e-3
+    """The aim for 1 − F, where F is the fidelity of M's unitary part to the expected gate."""
+    knobs: Annotated[dict[str, tuple[float, float]], Field(min_length=1, max_length=MAX_KNOBS)]
+    """The keys of the device to turn, each with its range, as in {device.angle: [least, most]}."""
+    max_steps: PositiveInt = 20
+    """The most steps and confirmations. Probes are not counted."""
+
+    @field_validator("knobs", mode="before")
+    @classmethod
+    def _have_two_ends(cls, knobs: object) -> object:
+        for key, ends in knobs.items() if isinstance(knobs, Mapping) else ():
+            if not isinstance(ends, list | tuple) or len(ends) != 2:
+                raise ValueError(f"{shortened(key)} needs a range, as in {{device.angle: [least, most]}}.")
+        return knobs
+
+    @field_validator("knobs")
+    @classmethod
+    def _are_ranges_of_the_device(cls, knobs: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        for key, (least, most) in knobs.items():
+            _key_of_the_device(key)
+            if not 0 < most - least < math.inf:
+                raise ValueError(f"the range of {key} must go from a number to a larger one, not {least} to {most}.")
+        return knobs
+
+
+def _key_of_the_device(key: str) -> str:
+    first, *rest = key.split(".")
+    if first not in ("device", "devices") or not rest or not all(rest):
+        raise ValueError(f"must be a key of the device, such as device.unknown.time, not {shortened(key)}.")
+    return key
 
 
 @dataclass(frozen=True)
@@ -87,6 +121,8 @@ class Configuration:
     folder: Path = field(default_factory=Path.cwd, compare=False)
     """The folder in which relative paths begin."""
     _document: Document | None = field(default=None, compare=False, repr=False)
+    tune: TuneSettings | None = None
+    """Only a tuning reads this. A run takes the knobs as they stand."""
 
     @staticmethod
     def from_mapping(data: Mapping[str, Any], folder: Path | None = None) -> "Configuration":
@@ -97,7 +133,13 @@ class Configuration:
         """Plain values and absolute paths, from which `from_mapping` gives this configuration back."""
         entries = [entry.resolved() for entry in self.devices]
         keys: dict[str, Any] = {"device": entries[0]} if len(entries) == 1 else {"devices": entries}
-        keys |= {"algorithm": self.algorithm.model_dump(mode="json"), "notes": self.notes}
+        # A tuning has defaults of its own, so it must know which keys were left out.
+        keys |= {
+            "algorithm": self.algorithm.model_dump(mode="json", exclude_unset=bool(self.tune)),
+            "notes": self.notes,
+        }
+        if self.tune:
+            keys["tune"] = self.tune.model_dump(mode="json")
         if self.series:
             keys["series"] = self.series.model_dump(mode="json")
         if self.notify:
@@ -131,6 +173,15 @@ class Configuration:
         devices = _Reader(document, self.folder).configuration().devices
         return replace(self, devices=devices, series=None, _document=document)
 
+    def with_values(self, values: Mapping[str, float]) -> "Configuration":
+        """This configuration with these keys of the device changed."""
+        document = self._source()
+        setting = ", ".join(f"{key} = {value:g}" for key, value in values.items())
+        for key, value in values.items():
+            document = _changed(document, key, Document({"value": value}, ""))
+        named = replace(document, name=f"{document.name or 'The configuration'}, with {setting}")
+        return replace(self, devices=_Reader(named, self.folder).configuration().devices, _document=named)
+
     @contextmanager
     def open_devices(self) -> Iterator[list[QuditDevice]]:
         """Build the devices. Each one that was built is closed afterwards, whatever happens."""
@@ -142,16 +193,20 @@ class Configuration:
 
 
 def load_configuration(
-    path: str | PathLike[str], overrides: Sequence[str] = (), series: Mapping[str, Any] | None = None
+    path: str | PathLike[str],
+    overrides: Sequence[str] = (),
+    series: Mapping[str, Any] | None = None,
+    tune: Mapping[str, Any] | None = None,
 ) -> Configuration:
     """Read a YAML file, or raise an `InputError` that lists its problems with their lines.
 
-    Each of `overrides` is KEY=VALUE, and counts as if it stood in the file. So do the keys of `series`.
+    Each of `overrides` is KEY=VALUE, and counts as if it stood in the file. So do the keys of `series` and `tune`.
     """
     file = from_home(path)
     document = read_yaml(file)
-    for key, value in (series or {}).items():
-        document = _changed(document, f"series.{key}", Document({"value": value}, ""))
+    for section, keys in {"series": series, "tune": tune}.items():
+        for key, value in (keys or {}).items():
+            document = _changed(document, f"{section}.{key}", Document({"value": value}, ""))
     for override in overrides:
         key, equals, text = (part.strip() for part in override.partition("="))
         if not equals or not all(key.split(".")):
@@ -201,6 +256,7 @@ class _Outline(Section):
     algorithm: AlgorithmSettings = AlgorithmSettings()
     notes: str | None = None
     series: SeriesSettings | None = None
+    tune: TuneSettings | None = None
     notify: list[str] | None = None
     folder: FilePath | None = None
 
@@ -219,6 +275,8 @@ class _Outline(Section):
             raise ValueError("device: is missing or empty. Add it, with a driver; `jqa init mock` writes an example.")
         if self.device is not None and self.devices is not None:
             raise ValueError("give device or devices, not both.")
+        if self.series and self.tune:
+            raise ValueError("give series or tune, not both.")
         return self
 
 
@@ -244,7 +302,9 @@ class _Reader:
             problems = {key: reason for refusal in refusals for key, reason in refusal.problems.items()}
             raise SettingsError("\n".join(map(str, refusals)), problems)
         notes, notify = outline.notes or "", tuple(outline.notify or ())
-        return Configuration(entries, outline.algorithm, notes, outline.series, notify, self._folder, self._document)
+        return Configuration(
+            entries, outline.algorithm, notes, outline.series, notify, self._folder, self._document, outline.tune
+        )
 
     def _entries(self) -> Iterator[DeviceEntry]:
         data = self._document.data

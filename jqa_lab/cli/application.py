@@ -27,6 +27,7 @@ from jqa_lab.cli.report import report
 from jqa_lab.cli.resume import resume
 from jqa_lab.cli.run import run
 from jqa_lab.cli.show import show
+from jqa_lab.cli.tune import tune
 from jqa_lab.cli.watch import watch
 
 app = typer.Typer(
@@ -48,6 +49,7 @@ for command in (
     analyse,
     compare,
     compile_,
+    tune,
     replay,
     watch,
     export,

@@ -10,7 +10,9 @@ if TYPE_CHECKING:
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="A configuration file. `jqa init` writes one.")]
 SessionFile = Annotated[Path, typer.Argument(metavar="SESSION", help="A session file.")]
-SessionOrSeries = Annotated[Path, typer.Argument(metavar="SESSION", help="A session file, or the folder of a series.")]
+SessionOrSeries = Annotated[
+    Path, typer.Argument(metavar="SESSION", help="A session, or the folder of a series or tuning.")
+]
 NewSession = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="SESSION", help="The session file to create. By default it goes in runs/."),
@@ -41,9 +43,11 @@ def one_session(path: Path) -> "Session":
     from jqa_core.errors import InputError
     from jqa_sessions.series import is_series, session_file
     from jqa_sessions.session import Session
+    from jqa_sessions.tune import is_tuning
 
-    if is_series(path):
+    if is_series(path) or is_tuning(path):
+        kind = "series" if is_series(path) else "tuning"
         raise InputError(
-            f"{path} is a series, and this command takes one session. Name a point, such as {session_file(path, 0)}."
+            f"{path} is a {kind}, and this command takes one session. Name a point, such as {session_file(path, 0)}."
         )
     return Session(path)

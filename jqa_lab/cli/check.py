@@ -12,12 +12,15 @@ def check(config: ConfigFile, overrides: Overrides = None, as_json: AsJson = Fal
     from jqa_lab.configuration import load_configuration
     from jqa_lab.running.notifying import command_of
     from jqa_lab.running.readiness import check_readiness
+    from jqa_lab.running.tune_knobs import starting_values, tunable
     from jqa_sessions.summary import duration
 
     out = terminal.out
     configuration = load_configuration(config, overrides or ())
     if configuration.notify:
         command_of(configuration)
+    if configuration.tune:
+        starting_values(*tunable(configuration))
     with configuration.open_devices() as devices:
         readiness = check_readiness(devices, configuration.algorithm)
     dimension, forecast, untested, warnings, strategies, exchange = readiness

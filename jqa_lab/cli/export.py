@@ -30,7 +30,16 @@ def export(
     from jqa_sessions.series import is_series
     from jqa_sessions.session import Session
     from jqa_sessions.summary import VERDICTS, verdict
+    from jqa_sessions.tune import is_tuning, read_tuning
 
+    if is_tuning(session):
+        from jqa_sessions.report.tune import write_tuning_table
+
+        if table is not None:
+            raise typer.BadParameter("a tuning has only one table, so leave --table out.")
+        write_tuning_table(read_tuning(session), output)
+        terminal.out.say(f"Wrote {output}")
+        return
     if is_series(session):
         from jqa_lab.running.series_reading import read_series
         from jqa_sessions.report.series import write_series_table

@@ -21,21 +21,28 @@ def report(
     from jqa_sessions.report import write_report
     from jqa_sessions.series import is_series
     from jqa_sessions.session import Session
+    from jqa_sessions.tune import is_tuning, read_tuning
 
+    if expected is not None and (is_series(session) or is_tuning(session)):
+        raise typer.BadParameter("--expected works only with one session. Leave it out, or name one of the points.")
     if is_series(session):
         from jqa_lab.running.series_reading import read_series
         from jqa_sessions.report.series import write_series_report
 
-        if expected is not None:
-            raise typer.BadParameter(
-                "--expected works only with one session. Leave it out, or name a point of the series."
-            )
         write_series_report(read_series(session), output)
+    elif is_tuning(session):
+        from jqa_sessions.report.tune import write_tuning_report
+
+        write_tuning_report(read_tuning(session), output)
     elif expected is not None:
         from jqa_lab.running.comparing import compare_session, named_gate
 
         opened = Session(session)
         write_report(opened, output, compare_session(opened, named_gate(expected)), gate_name=expected)
     else:
-        write_report(Session(session), output)
+        from jqa_lab.running.comparing import explained_comparison
+
+        opened = Session(session)
+        explained = explained_comparison(opened)
+        write_report(opened, output, explained, gate_name="algorithm.expected" if explained else "")
     terminal.out.say(f"Wrote {output}")

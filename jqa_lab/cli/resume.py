@@ -29,7 +29,7 @@ def resume(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Continue a run or a series that has stopped.
+    """Continue a run, a series or a tuning that has stopped.
 
     The new shots go into the same session. A run that has converged goes on only if you give it a tighter goal.
     A run that is waiting reads the lab's answer, and goes on.
@@ -40,12 +40,23 @@ def resume(
     from jqa_lab.running import resuming
     from jqa_sessions.series import Manifest, is_series
     from jqa_sessions.session import Session
+    from jqa_sessions.tune import Logbook, is_tuning
 
     bench = load_configuration(config) if config else None
-    changes = resuming.changes_in(bench) if bench else {}
     typed = {"target_tau": target_tau, "max_shots": max_shots, "max_sweeps": max_sweeps}
     typed |= {"tau_of": tau_of, "infidelity_error": infidelity_error}
-    changes |= {key: parse_scalar(text) for key, text in typed.items() if text is not None}
+    flags = {key: parse_scalar(text) for key, text in typed.items() if text is not None}
+    if is_tuning(session):
+        from jqa_lab.cli.tuning import attend_and_print_tuning
+        from jqa_lab.running.tune import resume_tuning
+
+        _name_the_code(bench.recorded() if bench else Logbook.read(session).configuration)
+        raise typer.Exit(
+            attend_and_print_tuning(
+                lambda hooks, watch: resume_tuning(session, flags, hooks, bench, watch), as_json=as_json
+            )
+        )
+    changes = (resuming.changes_in(bench) if bench else {}) | flags
     if is_series(session):
         from jqa_lab.cli.series import attend_and_print_series
         from jqa_lab.running.series import resume_series

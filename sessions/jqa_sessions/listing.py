@@ -1,4 +1,4 @@
-"""What a folder holds: one line for each session, calibration log and series."""
+"""What a folder holds: one line for each session, calibration log, series and tuning."""
 
 import math
 import os
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from jqa_core.errors import InputError
 from jqa_core.records import Start
+from jqa_sessions import tune
 from jqa_sessions.hdf5 import layout
 from jqa_sessions.hdf5.lock import has_writer
 from jqa_sessions.hdf5.provenance import unflatten
@@ -31,7 +32,7 @@ NOTES_SHOWN = 80
 @dataclass(frozen=True)
 class Entry:
     path: Path
-    kind: Literal["run", "calibration", "series", "damaged"]
+    kind: Literal["run", "calibration", "series", "tuning", "damaged"]
     status: str
     """The status of the result, or else `running`, `calibrated`, `not_calibrated` or `damaged`."""
     began: float | None = None
@@ -51,7 +52,11 @@ class Entry:
             " ".join(str(self.path.relative_to(folder) if folder else self.path.name).splitlines()),
             self.bench,
             str(self.dimension or ""),
-            {"series": f"series, {status}", "calibration": self._as_calibration(status)}.get(self.kind, status),
+            {
+                "series": f"series, {status}",
+                "tuning": f"tuning, {status}",
+                "calibration": self._as_calibration(status),
+            }.get(self.kind, status),
             "" if self.tau is None else f"{self.tau:.2g}",
             notes if len(notes) <= NOTES_SHOWN or self.kind == "damaged" else f"{notes[: NOTES_SHOWN - 1]}…",
         ]
@@ -65,13 +70,13 @@ class Entry:
 
 
 def list_sessions(folder: Path) -> Iterator[Entry]:
-    """Everything in `folder` and below it, by name. A series within it counts as one entry."""
+    """Everything in `folder` and below it, by name. A series or a tuning within it counts as one entry."""
     if not folder.is_dir():
         raise InputError(f"There is no folder {folder}.")
     for place, folders, files in os.walk(folder):
         here = Path(place)
         paths = [here / name for name in sorted(files) if name.lower().endswith(SUFFIXES) and not name.startswith(".")]
-        series = [here / name for name in sorted(folders) if is_series(here / name)]
+        series = [here / name for name in sorted(folders) if is_series(here / name) or tune.is_tuning(here / name)]
         # Hidden folders and Python environments hold other programs' files.
         folders[:] = [
             name
@@ -83,6 +88,8 @@ def list_sessions(folder: Path) -> Iterator[Entry]:
 
 def entry_of(path: Path) -> Entry:
     try:
+        if tune.is_tuning(path):
+            return _tuning(path)
         return _series(path) if path.is_dir() else _session(path)
     except InputError as error:
         return Entry(path, "damaged", "damaged", notes=str(error).replace(str(path), "It"))
@@ -153,6 +160,14 @@ def _series(folder: Path) -> Entry:
     status = "running" if has_writer(folder / MANIFEST) else worst(statuses)
     notes = f"{len(manifest.values)} values of {manifest.key}. {manifest.notes}".strip()
     return Entry(folder, "series", status, manifest.began, bench, dimension, notes=notes)
+
+
+def _tuning(folder: Path) -> Entry:
+    book = tune.Logbook.read(folder)
+    first = entry_of(session_file(folder, 0))
+    status = "running" if has_writer(folder / tune.MANIFEST) else book.verdict.status
+    notes = f"Knobs: {len(book.ranges)}. {book.notes}".strip()
+    return Entry(folder, "tuning", status, book.began, first.bench, first.dimension, notes=notes)
 
 
 def _bench(provenance: dict[str, Any]) -> str:
