@@ -15,7 +15,7 @@ class Case(NamedTuple):
     dimension: int
     device: dict[str, Any]
     algorithm: dict[str, Any]
-    runs: int = 20
+    runs: int = 10
     gap: float | None = None
     """Between neighbouring eigenphases. Without one, M is Haar-random."""
 
@@ -62,12 +62,12 @@ CASES: dict[str, dict[str, Case]] = {
         ),
     },
     "sweeps": {
-        "`barium`, d = 5, M once": Case(5, ONCE, {}, 40),
-        "`barium`, d = 5, M once, `bench_model: none`": Case(5, ONCE, {"bench_model": "none", "max_shots": 10**7}, 10),
+        "`barium`, d = 5, M once": Case(5, ONCE, {}, 20),
+        "`barium`, d = 5, M once, `bench_model: none`": Case(5, ONCE, {"bench_model": "none", "max_shots": 10**7}),
         "`shielded`, d = 8, M up to 16 times, no pulses between": Case(8, SHIELDED | {"can_interleave": False}, {}),
         "Perfect, d = 8": Case(8, STAR, {}),
         "Perfect, d = 8, by `block`": Case(8, STAR, BLOCK),
-        "Perfect, d = 8, M up to 16 times": Case(8, STAR | {"max_repeats": 16}, {}, 10),
+        "Perfect, d = 8, M up to 16 times": Case(8, STAR | {"max_repeats": 16}, {}),
         "d = 6; 0.2 % error a pulse, 2 % misreads, 10 % loss": Case(6, NOISY, {}),
         "d = 6; 0.2 % error a pulse, 2 % misreads, 10 % loss, by `block`": Case(6, NOISY, BLOCK),
         "d = 4; M depolarizes by 5 %": Case(4, DECOHERING, {}),

@@ -9,7 +9,7 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from benchmarks import comparison, faults, outcomes, plots, random_benches, real_gates
+from benchmarks import comparison, faults, outcomes, plots, random_benches, real_gates, waits
 from benchmarks.jobs import Job, Store
 from benchmarks.outcomes import Verdicts, known_median
 from benchmarks.rivals import Match
@@ -89,6 +89,8 @@ def _template() -> Any:
     constants = {
         "GATE_ROWS": real_gates.ROWS,
         "GATE_ALGORITHM": real_gates.ALGORITHM,
+        "WAIT_ROWS": waits.ROWS,
+        "OFF_RAD": waits.OFF_RAD,
         "JUMP_RAD": faults.JUMP_RAD,
         "MOST_SHOTS_TO_NAME": faults.MOST_SHOTS_TO_NAME,
         "MOST_ERRORS": outcomes.MOST_ERRORS,

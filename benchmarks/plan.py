@@ -4,7 +4,18 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from benchmarks import comparison, convergence, faults, honesty, random_benches, real_gates, rivals, scaling, speed
+from benchmarks import (
+    comparison,
+    convergence,
+    faults,
+    honesty,
+    random_benches,
+    real_gates,
+    rivals,
+    scaling,
+    speed,
+    waits,
+)
 from benchmarks.jobs import Job
 
 URGENT, URGENT_ROUNDS = ("gates", "random", "faults"), 10
@@ -30,6 +41,8 @@ def _rows() -> Iterator[list[Job]]:
         yield (ours := _row("gates", name, partial(real_gates.outcome, row), row.runs))
         if name == rivals.GATE_SET_ROW:
             yield _beside(ours, "pygsti", rivals.gate_set)
+    for name, wait in waits.ROWS.items():
+        yield _row("waits", name, partial(waits.outcome, wait), wait.runs)
     yield _row("random", "bench", random_benches.outcome, random_benches.RUNS)
     for name, check in faults.CHECKS.items():
         yield _row("faults", name, check, faults.RUNS)

@@ -15,7 +15,7 @@ from jqa_core.arrays import Complexes
 from jqa_core.unitaries import named
 from jqa_drivers.mock import MockQudit
 
-FIRST_SEED = 1_040_000
+FIRST_SEED = 1_140_000
 ALGORITHM: dict[str, Any] = {"tau_of": "unitary_part", "pivoting": "amplified", "max_shots": 2 * 10**6}
 CAUSES = {
     "relaxation": ("relaxation_us", "unknown_relaxation"),

@@ -37,7 +37,7 @@ class Row(NamedTuple):
     device: dict[str, Any]
     algorithm: dict[str, Any]
     aim: str
-    runs: int = 10
+    runs: int = 6
     knows: str = ""
     """`bench` for a known bench and a gate near the expected one, or `vectors` for an earlier run on the same M."""
 
@@ -56,8 +56,10 @@ ROWS = {
     "`shielded`, d = 4, 8 s a job": Row(4, JOBS, {}, "12 jobs"),
     "`shielded`, d = 4, 8 s a job, by `amplified`": Row(4, JOBS, AMPLIFIED, "5 jobs"),
     "Perfect, d = 12, 100 µs a shot, by `amplified`": Row(
-        12, {"couplings": "star", "max_repeats": 16, "seconds_per_shot": 1e-4}, AMPLIFIED, "", 5
+        12, {"couplings": "star", "max_repeats": 16, "seconds_per_shot": 1e-4}, AMPLIFIED, "", 3
     ),
+    "`shielded`, d = 25, by `amplified` to τ = 0.5": Row(25, SHIELDED, AMPLIFIED | {"target_tau": 0.5}, "", 1),
+    "`barium`, d = 25, by `amplified` to τ = 1": Row(25, {"preset": "barium"}, AMPLIFIED | {"target_tau": 0.99}, "", 1),
 }
 
 
@@ -86,6 +88,10 @@ class Wait:
     @property
     def seconds(self) -> float:
         return self.run.lab_seconds + self.run.processor_seconds
+
+    @property
+    def forecast_ratio(self) -> float:
+        return self.forecast_seconds / self.seconds
 
     def __str__(self) -> str:
         said = f"{self.seconds:.0f} s in all, {self.forecast_seconds:.0f} s forecast, {self.jobs} jobs"

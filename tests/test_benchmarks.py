@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import comparison, convergence, faults, honesty, plan, real_gates, rivals
+from benchmarks import comparison, convergence, faults, honesty, plan, real_gates, rivals, waits
 from benchmarks.__main__ import main
 from benchmarks.jobs import Job, Kept, Store, chosen, measure
 from benchmarks.outcomes import Outcome, verdicts
@@ -29,6 +29,7 @@ RESULTS = {
     "dimensions": (RUN, 10**9),
     "paper": convergence.Descent([1.0, 0.1, 0.01], SWEEPS, SWEEPS),
     "speed": 1.5,
+    "waits": waits.Wait(RUN, 5, 60.0, 0.9, 10**9),
 }
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from jqa_core.arrays import Complexes, Flags, Reals
 from jqa_core.circuit import Circuit, Pair, Pulse
 from jqa_lab.algorithm.context import Context
+from jqa_lab.inference.correction import corrected
 from jqa_lab.inference.design import Design
 
 ONCE, POWERS, ECHO, LINES, CONTRAST = "amplified", "powers", "echo", "lines", "contrast"
@@ -275,19 +276,8 @@ class Candidates:
 
     def _undoing(self) -> tuple[Pulse, ...]:
         """Pulses that undo M as this bench plays them, which differs from how they are written."""
-        model, d = self._design, self._d
-        wanted = model.unitary.conj().T * np.exp(2j * np.pi * self._rng.integers(d) / d)
-        wanted = asked = wanted / np.linalg.det(model.unitary.conj().T) ** (1 / d)
-        tried, order = [], self._rng.integers(2**32)
-        for _ in range(AIMING_STEPS):
-            pulses = self._context.compiler.unitary(asked, np.random.default_rng(order))
-            if not pulses:
-                return ()
-            miss = model.as_played(pulses).conj().T @ wanted
-            tried.append((abs(np.trace(miss)), pulses))
-            miss *= np.exp(-1j * np.angle(np.trace(miss)))
-            asked = asked @ miss / np.linalg.det(miss) ** (1 / d)
-        return max(tried)[1]
+        undone = self._design.unitary.conj().T
+        return corrected(undone, self._context.compiler, self._design.as_played, self._rng, AIMING_STEPS)
 
     def _phase(self) -> complex:
         return complex(np.exp(2j * np.pi * self._rng.random()))

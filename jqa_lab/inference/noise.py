@@ -22,7 +22,11 @@ class Budget:
 
     def __init__(self, terms: Terms, known: Known, frame: Complexes, unexplained: float) -> None:
         self._covariance, d = known.covariance, len(frame)
-        self._parts = [part for term in terms.every for part in term.noise(known, frame) if part.slopes.any()]
+        causes: dict[tuple[str, str], Noise] = {}
+        for part in (part for term in terms.every for part in term.noise(known, frame) if part.slopes.any()):
+            same = causes.get(key := (part.kind, part.subject))
+            causes[key] = _sum([same, part]) if same else part
+        self._parts = list(causes.values())
         whole = _sum(self._parts)
         # The rates are first orders. Taking them as exponents keeps a large noise from passing 1.
         self._slope = math.exp(-max(whole.values[0], 0))

@@ -12,6 +12,7 @@ from jqa_lab.algorithm.goal import Goal
 from jqa_lab.algorithm.tuning import Tuning
 from jqa_lab.inference.cautions import ambiguity, cautions
 from jqa_lab.inference.comparison import compare
+from jqa_lab.inference.mixups import mixup
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.segments import posterior_of, segments_of
 from jqa_lab.inference.summary import summarize
@@ -25,7 +26,7 @@ from jqa_sessions.state import CALIBRATION, RunState
 def analyse(session: Session) -> Result:
     """The result that today's fit gives. Its status says whether these shots show τ to be below the target."""
     state = session.state()
-    posterior = _posterior(session, state)
+    posterior = posterior_in(session, state)
     assert state.start is not None
     findings, stop = conclusion(posterior, state.start, Origin.of(session), state.sweeps)
     state.warnings, state.earlier_warnings, seconds = [], 0, state.seconds
@@ -41,11 +42,14 @@ def conclusion(posterior: Posterior, start: Start, origin: Origin, sweeps: int =
     fit = summarize(posterior, sweeps, counts_noise=tau_of == "whole", whole=True)
     is_told = np.isfinite(start.expected).all()
     compared = [compare(fit, start.expected, free_phases=not origin.knows_level_phases)] if is_told else []
+    hints = filter(None, (mixup(fit, start.expected, comparison) for comparison in compared))
     left_out = [f"Left out of {origin.source}: {text}" for text in origin.left_out]
     gaps = list(undetermined(posterior))
     stop = Goal(Tuning(target_tau=start.target_tau, tau_of=tau_of), posterior, None).verdict(_remedy(origin))
     message = " ".join(filter(None, [of_m(posterior), stop.message, ambiguity(posterior)]))
-    return [fit, *compared, *map(Notice, [*gaps, *cautions(posterior), *left_out])], replace(stop, message=message)
+    return [fit, *compared, *map(Notice, [*gaps, *cautions(posterior), *hints, *left_out])], replace(
+        stop, message=message
+    )
 
 
 def fit_of(session: Session) -> Fit:
@@ -54,7 +58,7 @@ def fit_of(session: Session) -> Fit:
     if state.fit is not None and state.fit.covariance.size:
         return state.fit
     counts_noise = _tau_of(Origin.of(session)) == "whole"
-    fit = summarize(_posterior(session, state), state.sweeps, counts_noise=counts_noise, whole=True)
+    fit = summarize(posterior_in(session, state), state.sweeps, counts_noise=counts_noise, whole=True)
     return replace(fit, shots=state.shots)
 
 
@@ -66,7 +70,7 @@ def _tau_of(origin: Origin) -> Literal["whole", "unitary_part"]:
     return "unitary_part" if origin.segments[-1].get("algorithm", {}).get("tau_of") == "unitary_part" else "whole"
 
 
-def _posterior(session: Session, state: RunState) -> Posterior:
+def posterior_in(session: Session, state: RunState) -> Posterior:
     if state.start is not None and state.start.strategy == CALIBRATION:
         raise InputError(f"{session.path} is the log of a calibration, and holds no M to fit.")
     if session.dimension > MOST_FITTED_LEVELS:

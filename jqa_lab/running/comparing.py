@@ -22,7 +22,7 @@ from jqa_lab.inference.comparison import compare
 from jqa_lab.inference.explaining import explain
 from jqa_lab.inference.mixups import mixup
 from jqa_lab.model.generators import off_diagonal_numbers
-from jqa_lab.running.analysing import _posterior, fit_of
+from jqa_lab.running.analysing import fit_of, posterior_in
 from jqa_lab.running.intended import given_pulses, recorded_pulses
 from jqa_sessions.comparing import GateComparison
 from jqa_sessions.listing import SUFFIXES
@@ -103,7 +103,7 @@ def compare_session(
     warnings += [text for each, fit in zip(sessions, fits, strict=True) for text in _warnings_of(each, fit)]
     explanation: Explanation | None = None
     if intended and not isinstance(gate, Session):
-        explanation = explain(_posterior(session, state), intended, gate)
+        explanation = explain(posterior_in(session, state), intended, gate)
         warnings += [UNLIKE_ITS_PULSES] * (explanation is None)
     if isinstance(gate, Session) and _began_from(session, gate):
         warnings.append(

@@ -8,7 +8,7 @@ from jqa_core.errors import InputError
 from jqa_core.gates import Gate
 from jqa_lab.inference.compilation import compilation_of
 from jqa_lab.inference.posterior import Posterior
-from jqa_lab.running.analysing import _posterior
+from jqa_lab.running.analysing import posterior_in
 from jqa_lab.running.ion_pulses import as_tones
 from jqa_sessions.compiled import CompiledGate
 from jqa_sessions.origin import SIMULATED, Origin
@@ -29,7 +29,7 @@ def compile_for(session: Session, gate: Gate | Complexes | Session) -> CompiledG
             f"{session.path} is of a bench that does not know its levels' phases, such as a photonic mesh. "
             "Pulses can be compiled only for a bench that plays them one after the other."
         )
-    posterior = _posterior(session, state)
+    posterior = posterior_in(session, state)
     compiler = _compiler(session, posterior)
     if posterior.is_rough or (found := compilation_of(matrix, posterior, compiler)).infidelity > MOST_INFIDELITY:
         remedy = "Import more circuits." if origin.source else "Resume it with a smaller --target-tau."

@@ -23,7 +23,7 @@ from jqa_lab.model.terms.named import GateError
 from jqa_lab.model.terms.readout import Readout
 from jqa_lab.model.terms.relaxation import Relaxation
 from jqa_lab.model.terms.shifts import Shifts
-from jqa_lab.model.terms.slow import SlowNoise
+from jqa_lab.model.terms.slow import SlowNoise, SlowPhase
 from jqa_lab.model.terms.strength import Strength
 from jqa_lab.model.terms.wander import Wander
 from jqa_lab.model.trains import Trains
@@ -34,6 +34,8 @@ def terms_of_gates(parameters: Parameters, scope: Scope) -> list[Term]:
     terms: list[Term] = [(Lindblad if scope.is_full else Depolarizing)(parameters, scope)]
     terms += [Absorption(parameters, scope)] if scope.is_light or scope.loses_shots or scope.is_full else []
     terms += [] if scope.is_light else [SlowNoise(parameters, scope), Leakage(parameters, scope)]
+    if scope.is_full and scope.dimension > 2:
+        terms += [SlowPhase(parameters, scope, column) for column in range(1, scope.dimension)]
     return terms + [GateError(parameters, scope, gate) for gate in scope.gates]
 
 

@@ -44,3 +44,21 @@ class SlowNoise(Term):
 
     def noise(self, known: Known, frame: Complexes) -> Iterator[Noise]:
         yield noise_of_kicks(SOURCE, "", self._kicks, self._variance, known.values, frame)
+
+
+class SlowPhase(Term):
+    """One eigenvector's phase has slow noise of its own. While no slow noise is seen, K has only the shape that it
+    began with, and noise of any other shape would pass for jumps, which would swell the infidelity."""
+
+    def __init__(self, parameters: Parameters, scope: Scope, column: int) -> None:
+        vector, source = scope.frame[:, column], f"{SOURCE} {column}"
+        self._variance = parameters.add("slow_alone", [column], usual=0.003, least=0.1)
+        self.source, size = (source, self._variance), parameters.add("slow_size", [column], mean=1.0, source=source)
+        phase = np.outer(vector, vector.conj()) - np.eye(len(vector)) / len(vector)
+        self._kicks = [Generator(size, 1j * phase.reshape(1, -1))]
+
+    def generators(self, gate: Named) -> list[Generator]:
+        return self._kicks if gate == M else []
+
+    def noise(self, known: Known, frame: Complexes) -> Iterator[Noise]:
+        yield noise_of_kicks(SOURCE, "", self._kicks, self._variance, known.values, frame)
