@@ -40,7 +40,7 @@ def check(config: ConfigFile, overrides: Overrides = None, as_json: AsJson = Fal
     out.say(f"Estimated shots: {shots}")
     out.say(f"Estimated circuits: {circuits}")
     lab_time = duration(seconds) if seconds else "unknown, because the driver does not set seconds_per_shot"
-    out.say(f"Estimated lab time: {lab_time}")
+    out.say(f"Estimated lab time: {lab_time}{', with the time of the fits' if seconds else ''}")
     if exchange:
         out.say(f"The circuits will go to {exchange} in a few large rounds, whatever `pivoting` says.")
     else:

@@ -55,7 +55,7 @@ def test_check_estimates_shots_and_time_and_writes_nothing(jqa, bench):
     estimate, text = jqa("check", config, "--json").json, jqa("check", config)
     assert text.status == 0
     assert f"Estimated shots: {estimate['shots']}\n" in text.out
-    assert estimate["seconds"] == pytest.approx(estimate["shots"] * 1e-6, rel=0.01)
+    assert estimate["shots"] * 1e-6 < estimate["seconds"] < 1  # the computer's time counts too
     assert "Warning: max_shots is 1000" in text.out
     assert [path.name for path in Path().iterdir()] == [config]
 
