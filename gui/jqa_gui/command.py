@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         nargs="?",
         type=Path,
         metavar="FILE",
-        help="a configuration to run, a session to replay or follow, a calibration, a series, or a folder to browse",
+        help="a configuration to run, a session to replay or follow, a calibration, a series, a tuning or a folder",
     )
     parser.add_argument(
         "--screenshot", type=Path, metavar="FILE.png", help="save the window's picture and exit; needs no display"

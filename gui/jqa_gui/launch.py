@@ -20,6 +20,7 @@ from jqa_lab.configuration import load_configuration
 from jqa_sessions.destination import new_file
 from jqa_sessions.series import Manifest
 from jqa_sessions.session import Session
+from jqa_sessions.tune import Logbook
 
 PICTURE_SIZE = (1600, 900)
 READERS: dict[str, Callable[[Path], object]] = {
@@ -27,6 +28,7 @@ READERS: dict[str, Callable[[Path], object]] = {
     "calibration": read_calibration,
     "configuration": load_configuration,
     "series": lambda path: Manifest.read(path if path.is_dir() else path.parent),
+    "tuning": lambda path: Logbook.read(path if path.is_dir() else path.parent),
     "folder": lambda path: next(path.iterdir(), None),
 }
 

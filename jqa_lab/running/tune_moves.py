@@ -21,8 +21,9 @@ SHARPENING = 5
 """A step is measured with so many times less variance than it was foreseen with, but no finer than the aim needs."""
 FALSE_CONFIRMATION = 0.05
 """The chance of confirming a gate that misses its aim, shared among all the tries of one tuning."""
-WORTH_CONFIRMING = 0.7
-"""A setting is put to the test once its 1 − F should be below this share of the aim."""
+WORTH_CONFIRMING, CLOSEST_CALL = 0.4, 0.7
+"""A setting is put to the test once its 1 − F should be below the first share of the aim, since another step costs less
+than a close call. Where no step helps, a confirmation has the shots to pass a gate at the second share."""
 LEAST_GAIN = 0.2
 """The tuning has stalled when the best step, and better knowledge too, would each gain less than this share."""
 
@@ -69,7 +70,7 @@ class Moves:
         """Before giving up, measure the slopes again, and take the closest look that is worth its shots."""
         if not self._has_probed_here() and (probe := self._probe()):
             return probe
-        finest = self._variance_to_confirm(WORTH_CONFIRMING * self._aim)
+        finest = self._variance_to_confirm(CLOSEST_CALL * self._aim)
         if self._clearly_misses() or self._base.visit.variance < 2 * finest:
             return self._out_of_reach()
         return Visit(purpose="confirm", values=values, variance=finest)

@@ -136,6 +136,15 @@ class TuneResult(display.Printable):
         """The tuned copy, once it has been written."""
         return (self.folder / COPY).absolute() if (self.folder / COPY).is_file() else None
 
+    def measured(self) -> dict[str, list[tuple[int, float, float]]]:
+        """For each purpose, the number of each point, with its 1 − F and the error of that."""
+        rows: dict[str, list[tuple[int, float, float]]] = {}
+        for number, point in enumerate(self.points):
+            if point.infidelity is not None:
+                row = number, point.infidelity, point.result.fidelity_error or 0.0
+                rows.setdefault(point.visit.purpose, []).append(row)
+        return rows
+
     def figures(self) -> dict[str, str]:
         process = self.best.result.comparison
         return {
@@ -175,19 +184,19 @@ class TuneResult(display.Printable):
         return display.Sheet(self.message, self.figures(), tables, self.warnings, footer)
 
     def to_json(self) -> dict[str, Any]:
-        def measured(point: TunePoint) -> dict[str, Any]:
+        def outline(point: TunePoint) -> dict[str, Any]:
             found = point.result.to_json()
             session = point.result.session and str(point.result.session)
             return {"values": point.visit.values, "session": session} | {
                 name: found[name] for name in ("status", "shots", "fidelity", "fidelity_error")
             }
 
-        return measured(self.best) | {
+        return outline(self.best) | {
             "status": self.status,
             "message": self.message,
             "shots": self.shots,
             "aim": self.aim,
-            "points": [{"purpose": p.visit.purpose, "knob": p.visit.knob or None} | measured(p) for p in self.points],
+            "points": [{"purpose": p.visit.purpose, "knob": p.visit.knob or None} | outline(p) for p in self.points],
             "warnings": self.warnings,
             "configuration": self.configuration and str(self.configuration),
             "folder": str(self.folder.absolute()),
@@ -197,7 +206,11 @@ class TuneResult(display.Printable):
         """1 − F, and each knob's place in its range, from point to point."""
         from jqa_sessions.tune_figure import tuning_course  # matplotlib is slow to import
 
-        return display.shown(tuning_course(self))
+        places = {
+            key: [(point.visit.values[key] - least) / (most - least) for point in self.points]
+            for key, (least, most) in self.ranges.items()
+        }
+        return display.shown(tuning_course(self.measured(), self.aim, places))
 
 
 def read_tuning(folder: Path) -> TuneResult:

@@ -18,20 +18,22 @@ class Turn(MockQudit):
 
     def __init__(self, pulses: list[dict], spare: float = 0.0, count: int = 1):
         phase = np.exp(1j * pulses[0]["angle"])
-        super().__init__(unknown=np.diag([1, -phase]), seed=zlib.crc32(repr((pulses, spare)).encode()), max_repeats=4)
+        super().__init__(unknown=np.diag([1, -phase]), seed=zlib.crc32(repr((pulses, spare)).encode()), max_repeats=1)
 """
 KNOBS = "device.pulses.0.angle: [-0.5, 0.5]"
 
 
 def configure(knobs=KNOBS, algorithm="expected: {gate: clock}", device="turn.py:Turn, pulses: [{angle: 0.3}]", rest=""):
     Path("turn.py").write_text(DRIVER)
-    text = f"device: {{driver: {device}}}\nalgorithm: {{{algorithm}}}\ntune: {{infidelity: 5e-3, knobs: {{{knobs}}}}}\n{rest}"
+    tune = f"tune: {{infidelity: 5e-3, knobs: {{{knobs}}}}}"
+    text = f"device: {{driver: {device}}}\nalgorithm: {{{algorithm}}}\n{tune}\n{rest}"
     Path("gate.yaml").write_text(text, encoding="utf-8")
     return "gate.yaml"
 
 
 def test_a_tuning_is_stopped_resumed_and_read(jqa):
-    file, control = configure(rest="notes: <b>$x$</b>"), jqa_lab.Control()
+    file = configure(algorithm="expected: {gate: clock}, pivoting: block", rest="notes: <b>$x$</b>")
+    control = jqa_lab.Control()
     before = Path(file).read_bytes()
 
     def stop_in_the_second_point(_):

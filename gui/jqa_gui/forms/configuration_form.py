@@ -15,12 +15,13 @@ from jqa_drivers.user_code import names_a_class
 from jqa_gui.forms.fields import ABSENT, Chooser, Part
 from jqa_gui.forms.form import Form, SectionList, add_row, heading, is_gate, is_list_of_sections, keys_of
 from jqa_gui.style.names import in_words
-from jqa_lab.configuration import SeriesSettings
+from jqa_lab.configuration import SeriesSettings, TuneSettings
 from jqa_lab.settings import AlgorithmSettings
 
 OF_THE_SESSION = {
     "notes": FieldInfo(annotation=str, default=None, description="Any text. It is kept in the session."),
     "series": FieldInfo(annotation=SeriesSettings, default=None, description="Make one run for each value of a knob."),
+    "tune": FieldInfo(annotation=TuneSettings, default=None, description="What the command Tune turns, and its aim."),
     "notify": FieldInfo(
         annotation=str | list[str],
         default=None,

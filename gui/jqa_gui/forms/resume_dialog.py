@@ -19,13 +19,20 @@ LONGEST_VALUE = 40
 
 
 class ResumeDialog(QDialog):
-    def __init__(self, parent: QWidget, recorded: dict[str, Any], edits: Sequence[Difference], advice: str) -> None:
+    def __init__(
+        self,
+        parent: QWidget,
+        recorded: dict[str, Any],
+        edits: Sequence[Difference],
+        advice: str,
+        limits: Sequence[str] = LIMITS,
+    ) -> None:
         super().__init__(parent)
         self.setWindowTitle("Resume")
         self.changes: dict[str, Any] = {}
         """The limits as typed."""
-        known = {key: keys_of(AlgorithmSettings)[key] for key in LIMITS}
-        self.form = Form(known, {key: recorded.get(key) for key in LIMITS}, Document({}, ""), ())
+        known = {key: keys_of(AlgorithmSettings)[key] for key in limits}
+        self.form = Form(known, {key: recorded.get(key) for key in limits}, Document({}, ""), ())
         self.as_recorded = QRadioButton("Resume with the recorded settings and these limits:")
         self.as_recorded.setChecked(True)
         self.as_edited = QRadioButton("Resume with the settings on the left, which make these changes:")
@@ -49,7 +56,7 @@ class ResumeDialog(QDialog):
         if self.as_recorded.isChecked() and not (problems := self.form.unreadable()):
             try:
                 values = {} if (typed := self.form.value()) is ABSENT else typed
-                self.changes = validate(AlgorithmSettings, values).model_dump(include=set(LIMITS))
+                self.changes = validate(AlgorithmSettings, values).model_dump(include=set(self.form.inner()))
             except SettingsError as error:
                 problems = error.problems
         self.form.show_problems(problems)

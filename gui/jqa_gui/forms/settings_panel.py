@@ -26,7 +26,7 @@ OFFER = """
 device: {driver: mock, dimension: 5, unknown: {haar: 7}, preset: barium}
 algorithm: {target_tau: 1e-2, tau_of: unitary_part, pivoting: amplified}
 """
-RESUMED_WITH = ("device", "devices", "algorithm")
+RESUMED_WITH = ("device", "devices", "algorithm", "tune")
 
 
 class SettingsPanel(QWidget):
@@ -78,7 +78,7 @@ class SettingsPanel(QWidget):
         self.fill(document)
 
     def stand_beside(self, subject: str, provenance: Mapping[str, Any]) -> None:
-        """Note what is on show: a "session", a "series", or nothing."""
+        """Note what is on show: a "session", a "series", a "tuning", or nothing."""
         self._subject, keys = subject, provenance.get("configuration")
         # A resume may have changed the algorithm. A command to run is never taken from a stored file.
         self._recorded = None

@@ -75,8 +75,8 @@ class Child:
 
     @property
     def recording(self) -> Path | None:
-        """The session that it is writing, once that is on disk. In a series, it is the latest point's."""
-        if self.job.name == "series":
+        """The session that it is writing, once that is on disk. In a series or a tuning, it is the latest point's."""
+        if self.job.name in ("series", "tuning"):
             return Path(self._point) if self._point else None
         return self.job.session if self.has_started else None
 

@@ -37,6 +37,10 @@ class Line:
     hooks: RunHooks
     tell: Callable[..., None]
 
+    def watch(self, _: str, point: Path) -> AbstractContextManager[Display]:
+        """Tells the window when a point of a series or a tuning is on disk."""
+        return nullcontext(lambda record: self.tell(point=str(point)) if isinstance(record, Start) else None)
+
 
 def _run(line: Line, session: str, keys: dict[str, Any]) -> Answer:
     bench = Configuration.from_mapping(keys)
@@ -60,14 +64,11 @@ def _series(
     from jqa_gui.replay.outlines import SeriesOutline
     from jqa_lab.running.series import resume_series, start_series
 
-    def watch(_: str, point: Path) -> AbstractContextManager[Display]:
-        return nullcontext(lambda record: line.tell(point=str(point)) if isinstance(record, Start) else None)
-
     bench = Configuration.from_mapping(keys) if keys else None
     if bench and changes is None:
-        series = start_series(bench, Path(session), line.hooks, watch)
+        series = start_series(bench, Path(session), line.hooks, line.watch)
     else:
-        series = resume_series(Path(session), changes or {}, line.hooks, bench, watch)
+        series = resume_series(Path(session), changes or {}, line.hooks, bench, line.watch)
     ended = SeriesOutline.of(series).ending
     return {"status": series.status, "message": ended.summary, "tone": ended.tone}
 
@@ -77,6 +78,29 @@ def _read_series(_: Line, source: str) -> Answer:
     from jqa_lab.running.series_reading import read_series
 
     return {"outline": SeriesOutline.of(read_series(Path(source))).model_dump_json()}
+
+
+def _tuning(
+    line: Line, session: str, keys: dict[str, Any] | None = None, changes: dict[str, Any] | None = None
+) -> Answer:
+    """Starts a tuning, unless it is given `changes` to go on with the one in the folder."""
+    from jqa_gui.replay.tune_outline import TuneOutline
+    from jqa_lab.running.tune import resume_tuning, start_tuning
+
+    bench = Configuration.from_mapping(keys) if keys else None
+    if bench and changes is None:
+        tuning = start_tuning(bench, Path(session), line.hooks, line.watch)
+    else:
+        tuning = resume_tuning(Path(session), changes or {}, line.hooks, bench, line.watch)
+    ended = TuneOutline.of(tuning).ending
+    return {"status": tuning.status, "message": ended.summary, "tone": ended.tone}
+
+
+def _read_tuning(_: Line, source: str) -> Answer:
+    from jqa_gui.replay.tune_outline import TuneOutline
+    from jqa_sessions.tune import read_tuning
+
+    return {"outline": TuneOutline.of(read_tuning(Path(source))).model_dump_json()}
 
 
 def _list(_: Line, source: str) -> Answer:
@@ -155,6 +179,8 @@ JOBS: dict[str, Callable[..., Answer]] = {
     "import": _import,
     "series": _series,
     "read_series": _read_series,
+    "tuning": _tuning,
+    "read_tuning": _read_tuning,
     "list": _list,
     "calibrate": _calibrate,
     "check": _check,

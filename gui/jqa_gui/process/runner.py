@@ -56,9 +56,11 @@ class Runner(QObject):
                 self._entry, resumed.state = resumed, "running"
                 self.queue_changed.emit()
 
-    def record(self, name: Literal["run", "calibrate"], configuration: Configuration) -> None:
+    def record(self, name: Literal["run", "tuning", "calibrate"], configuration: Configuration) -> None:
         if name == "run" and configuration.series:
             job, session = "series", default_path("series", suffix="")
+        elif name == "tuning":
+            job, session = name, default_path(name, suffix="")
         else:
             job, session = name, default_path("run" if name == "run" else "calibration")
         self.begin(Job(job, {"session": str(session.absolute()), "keys": configuration.resolved()}))

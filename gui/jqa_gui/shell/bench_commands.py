@@ -1,16 +1,19 @@
 """The commands that concern the bench. A refusal is raised, for `Workspace.attempt` to show."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from PySide6.QtWidgets import QMessageBox
 
-from jqa_gui.forms.resume_dialog import ResumeDialog
+from jqa_gui.forms.resume_dialog import LIMITS, ResumeDialog
 from jqa_gui.process.child import Job
 from jqa_gui.shell.workspace import Workspace
 from jqa_lab.running.calibrating import calibrations_of
+from jqa_lab.settings import AlgorithmSettings
 
 AT_LIMITS = "This run has ended by itself. To go on, lower its target or raise its limits."
 EDITED = "The settings on the left differ from those of this session."
+TUNING = "The tuning goes on from its last point. The limit is for all its points together."
 
 
 def run(window: Workspace) -> None:
@@ -18,8 +21,13 @@ def run(window: Workspace) -> None:
     window.banner.clear()
 
 
+def tune(window: Workspace) -> None:
+    window.runner.record("tuning", window.settings.configuration())
+    window.banner.clear()
+
+
 def resume(window: Workspace) -> None:
-    """End a pause, or else go on with the session or the series that is shown."""
+    """End a pause, or else go on with the session, series or tuning that is shown."""
     if window.runner.child is not None:
         window.runner.send("proceed")
     elif window.page == "series" and window.series.manifest:
@@ -28,6 +36,10 @@ def resume(window: Workspace) -> None:
         )
         if (asked := _ask(window, window.series.manifest.algorithm, advice)) is not None:
             window.runner.begin(Job("series", {"session": str(window.series.folder), **asked}))
+    elif window.page == "tuning" and (book := window.tuning.book):
+        recorded = AlgorithmSettings().model_dump() | book.configuration["algorithm"]
+        if (asked := _ask(window, recorded, TUNING, ("max_shots",))) is not None:
+            window.runner.begin(Job("tuning", {"session": str(window.tuning.folder), **asked}))
     elif (feed := window.feed) is not None:
         stop, asked = feed.latest.state.stop, {"changes": {}}
         if stop is not None and stop.status not in ("aborted", "failed", "waiting"):
@@ -40,9 +52,11 @@ def resume(window: Workspace) -> None:
         window.banner.clear()
 
 
-def _ask(window: Workspace, recorded: dict[str, Any], advice: str) -> dict[str, Any] | None:
+def _ask(
+    window: Workspace, recorded: dict[str, Any], advice: str, limits: Sequence[str] = LIMITS
+) -> dict[str, Any] | None:
     """The changes to resume with, and the keys of the bench if those are to be used. None if the user thinks again."""
-    dialog = ResumeDialog(window, recorded, edits := window.settings.edits(), advice)
+    dialog = ResumeDialog(window, recorded, edits := window.settings.edits(), advice, limits)
     is_accepted = dialog.exec()
     dialog.deleteLater()
     if not is_accepted:
@@ -51,7 +65,7 @@ def _ask(window: Workspace, recorded: dict[str, Any], advice: str) -> dict[str, 
         return {"changes": {key: value for key, value in dialog.changes.items() if value != recorded.get(key)}}
     keys = window.settings.configuration().resolved()
     edited = {edit.key.split(".")[1] for edit in edits if edit.key.startswith("algorithm.")} - {"start_from"}
-    return {"keys": keys, "changes": {key: keys["algorithm"][key] for key in edited}}
+    return {"keys": keys, "changes": {key: keys["algorithm"][key] for key in edited if key in keys["algorithm"]}}
 
 
 def check(window: Workspace) -> None:

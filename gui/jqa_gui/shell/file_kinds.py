@@ -4,10 +4,13 @@ import re
 from pathlib import Path
 from typing import Literal
 
+from jqa_sessions import tune
 from jqa_sessions.series import MANIFEST, is_series
 
 
-def kind_of(path: Path) -> Literal["session", "calibration", "configuration", "series", "folder"]:
+def kind_of(path: Path) -> Literal["session", "calibration", "configuration", "series", "tuning", "folder"]:
+    if path.name == tune.MANIFEST or tune.is_tuning(path):
+        return "tuning"
     if path.is_dir():
         return "series" if is_series(path) else "folder"
     if path.name == MANIFEST:

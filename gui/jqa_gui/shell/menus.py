@@ -27,6 +27,7 @@ PAGES = {
     "bench": ("&Bench", "Show what the fit has found out about the bench"),
     "circuits": ("C&ircuits", "Show the pulses and counts of any circuit"),
     "series": ("&Series", "Show how the eigenphases move with a knob"),
+    "tuning": ("T&uning", "Show how a tuning has brought M to the expected gate"),
     "calibration": ("C&alibration", "Show the scans that calibrated the bench"),
     "sessions": ("Sessio&ns", "Browse the sessions in a folder"),
 }
@@ -52,7 +53,7 @@ class Menus:
         bar.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         for group in (
             ("run", "pause", "resume", "abort"),
-            ("calibrate",),
+            ("calibrate", "tune"),
             ("open", "overlay"),
             ("compare", "verify", "export", "report"),
         ):
@@ -125,6 +126,7 @@ class Menus:
         menu.addSeparator()
         add("check", "&Check", check, "Ctrl+K", "Test the driver with a few shots, and estimate the lab time")
         add("calibrate", "Ca&librate", calibrate, "F8", "Calibrate the bench that these settings describe")
+        add("tune", "T&une", partial(bench.tune, self._window), "F9", "Turn the knobs until M is the expected gate")
         add("roll_back", "Roll &back", roll_back, "", "Go back to the calibration that is selected in the history")
         menu.addSeparator()
         add("enqueue", "Add to &queue", enqueue, "Ctrl+Return", "Queue a run with these settings")

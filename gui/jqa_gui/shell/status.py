@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QLabel, QSizePolicy, QStatusBar
 from jqa_gui.process.child import Child
 from jqa_gui.replay.feed import Feed
 from jqa_gui.replay.outlines import SeriesOutline
+from jqa_gui.replay.tune_outline import TuneOutline
 from jqa_gui.style.text import plain_label, tooltip
 from jqa_sessions.origin import SIMULATED
 
@@ -23,8 +24,10 @@ class Status(QStatusBar):
             label.setContentsMargins(8, 0, 8, 0)
             self.addPermanentWidget(label, stretch)
 
-    def describe(self, child: Child | None, feed: Feed | None, waiting: int, series: SeriesOutline | None) -> None:
-        """Given a `series`, it describes that, and says nothing of the session that happens to be open."""
+    def describe(
+        self, child: Child | None, feed: Feed | None, waiting: int, series: SeriesOutline | TuneOutline | None
+    ) -> None:
+        """Given a `series` or a tuning, it describes that, and says nothing of the session that happens to be open."""
         feed = None if series else feed
         state, meaning = (series.ending.name, series.ending.text) if series else _state(child, feed)
         _set(self.state, state, meaning)

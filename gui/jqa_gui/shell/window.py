@@ -33,6 +33,7 @@ class Window(Workspace):
                 self.settings.poll,
                 self.calibration.history.poll,
                 self.series.poll,
+                self.tuning.poll,
                 self.sessions.poll,
                 self._read,
                 self._draw,
@@ -98,11 +99,13 @@ class Window(Workspace):
         self.menus.enable(
             run=is_free, check=is_free, calibrate=is_free, start_queue=is_free and bool(self.runner.waiting)
         )
-        self.menus.enable(import_counts=is_free, export_counts=is_shown)
+        self.menus.enable(tune=is_free, import_counts=is_free, export_counts=is_shown)
         self.menus.enable(pause=is_steered and not is_paused, abort=is_steered)
         has_ended &= feed is not None and not feed.origin.source  # imported counts have no run to go on with
         if self.page == "series":
             has_ended = self.series.outline is not None
+        elif self.page == "tuning":
+            has_ended = self.tuning.outline is not None
         self.menus.enable(resume=has_ended if child is None else is_steered and child.can_proceed)
         self.menus.enable(
             **dict.fromkeys(

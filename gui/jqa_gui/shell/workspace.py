@@ -26,11 +26,13 @@ from jqa_gui.shell.series_page import SeriesPage
 from jqa_gui.shell.sessions_page import SessionsPage
 from jqa_gui.shell.status import Status
 from jqa_gui.shell.timeline import Timeline
+from jqa_gui.shell.tune_page import TunePage
 from jqa_gui.style import theme
 from jqa_gui.views import Picture
 from jqa_gui.views.levels import LevelsView
 from jqa_sessions.origin import IMPORTED
 from jqa_sessions.series import is_series
+from jqa_sessions.tune import is_tuning
 
 READING_SECONDS = 0.015
 """How much of each tick may go into reading a session."""
@@ -57,12 +59,14 @@ class Workspace(QMainWindow):
         self.gallery.add_dock("queue", "Queue", self.queue, Place(LEFT, behind="settings"))
         self.circuits, self.levels = CircuitsPage(), LevelsView()
         self.series, self.sessions = SeriesPage(self.runner), SessionsPage(self.runner)
+        self.tuning = TunePage(self.runner)
         self.pictures: dict[str, Picture] = {
             **self.gallery.views,
             "levels": self.levels,
             "pulses": self.circuits.pulses,
             "circuit_counts": self.circuits.counts,
             "series": self.series.view,
+            "tuning": self.tuning.view,
             "fit": self.calibration.view,
         }
         self.page = "run"
@@ -71,7 +75,7 @@ class Workspace(QMainWindow):
         self.settings.bench_changed.connect(self._show_bench)
         self.calibration.history.chosen.connect(self.open)
         self.runner.fitted.connect(self.calibration.add)
-        for chooser in (self.queue, self.series, self.sessions):
+        for chooser in (self.queue, self.series, self.tuning, self.sessions):
             chooser.chosen.connect(self.open)
         self.sessions.overlaid.connect(self._overlay_and_show)
         self.runner.recording.connect(self._show_own_session)
@@ -81,7 +85,7 @@ class Workspace(QMainWindow):
     @property
     def is_reading(self) -> bool:
         is_behind = self.feed is not None and not self.feed.has_caught_up
-        readers = self.calibration.history, self.series, self.sessions
+        readers = self.calibration.history, self.series, self.tuning, self.sessions
         return is_behind or self.settings.is_thinking or any(reader.is_reading for reader in readers)
 
     def attempt(self, do: Callable[[], object]) -> None:
@@ -158,6 +162,7 @@ class Workspace(QMainWindow):
             ),
             "circuits": self.circuits,
             "series": self.series,
+            "tuning": self.tuning,
             "calibration": self.calibration,
             "sessions": self.sessions,
         }
@@ -181,11 +186,11 @@ class Workspace(QMainWindow):
             self.sessions.open(path.absolute())
             self.show_page("sessions")
             self.banner.clear()
-        elif kind == "series":
-            self.series.open((path if path.is_dir() else path.parent).absolute())
+        elif kind in ("series", "tuning"):
+            (self.series if kind == "series" else self.tuning).open((path if path.is_dir() else path.parent).absolute())
             if child is None:
                 self._show(None)
-            self.show_page("series")
+            self.show_page(kind)
             self.settings.suggest()
             self.banner.clear()
         elif kind == "calibration":
@@ -206,6 +211,8 @@ class Workspace(QMainWindow):
         """Tell the settings what they stand beside: the series on its own page, and otherwise the session."""
         if self.page == "series" and self.series.manifest:
             self.settings.stand_beside("series", self.series.manifest.model_dump())
+        elif self.page == "tuning" and self.tuning.book:
+            self.settings.stand_beside("tuning", self.tuning.book.model_dump())
         elif self.feed is not None:
             self.settings.stand_beside("session", self.feed.origin.segments[-1])
         else:
@@ -253,15 +260,16 @@ class Workspace(QMainWindow):
         self.attempt(lambda: self._show(Feed(path)))
         if self.feed is not None and not self._is_calibrating:
             self.calibration.show_used_by(path, self.feed.origin.segments[-1])
-            is_point = is_series(path.parent)
-            if not is_point or self.series.folder != path.parent:  # a later point leaves the reader on their page
+            whole = self.series if is_series(path.parent) else self.tuning if is_tuning(path.parent) else None
+            if whole is None or whole.folder != path.parent:  # a later point leaves the reader on their page
                 self.show_page("run")
-                if is_point:
-                    self.series.open(path.parent)
+                if whole is not None:
+                    whole.open(path.parent)
 
     def _hear(self, job: Job, answer: dict[str, Any]) -> None:
-        if job.name in ("read_series", "list"):
-            (self.sessions if job.name == "list" else self.series).hear(job, answer)
+        readers = {"read_series": self.series.hear, "read_tuning": self.tuning.hear, "list": self.sessions.hear}
+        if job.name in readers:
+            readers[job.name](job, answer)
             return
         if "error" in answer:
             self.banner.warn(answer["error"])
@@ -272,8 +280,8 @@ class Workspace(QMainWindow):
         if job.name == "calibrate":
             self.attempt(lambda: self.calibration.end(Path(answer["file"]) if answer.get("file") else None))
             self.settings.reconsider()
-        elif job.name in ("series", "import") and "error" not in answer:
-            self.show_page("series" if job.name == "series" else "result")
+        elif job.name in ("series", "tuning", "import") and "error" not in answer:
+            self.show_page("result" if job.name == "import" else job.name)
         elif "outline" in answer and self.feed is not None and str(self.feed.path) == job.arguments["source"]:
             self.gallery.comparison.show_asked(ComparisonOutline.model_validate_json(answer["outline"]))
             self.show_page("result")
@@ -315,7 +323,7 @@ class Workspace(QMainWindow):
         self.timeline.poll()
         if self.page == "run" and feed is not None and feed.model is not None:
             self.gallery.draw(self.gallery.tau, feed.model)  # out of turn, so that it never lags behind the status bar
-        outline = self.series.outline if child is None and self.page == "series" else None
+        outline = None if child else {"series": self.series.outline, "tuning": self.tuning.outline}.get(self.page)
         self.status.describe(child, feed, len(self.runner.waiting), outline)
         self.banner.ask(child.request if child else "")
         if outline:
