@@ -1,4 +1,4 @@
-"""Classes in the user's own files, named as `my_bench.py:MyBench` or as `module:Class`.
+"""Classes and functions in the user's own files, named as `my_bench.py:MyBench` or as `module:Class`.
 
 Naming a class and loading it are separate steps, so that a configuration or a session can be read without running code.
 """
@@ -7,10 +7,11 @@ import re
 import sys
 import traceback
 import zlib
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, ValidationInfo
 
@@ -36,30 +37,40 @@ def names_a_class(name: str) -> bool:
     return ":" in name or _is_file(name)
 
 
-def anchored(reference: str, info: ValidationInfo) -> str:
+def anchored(
+    reference: str, info: ValidationInfo, *, wanted: str = "a class, as my_bench.py:MyBench or module:Class"
+) -> str:
     place, _, name = (part.strip() for part in reference.rpartition(":"))
     if not name.isidentifier() or not (_is_file(place) or all(map(str.isidentifier, place.split(".")))):
-        raise ValueError(f"must name a class, as my_bench.py:MyBench or module:Class, not {shortened(reference)}.")
+        raise ValueError(f"must name {wanted}, not {shortened(reference)}.")
     file = absolute_path(place if _is_file(place) else f"{place}.py", info)
     return f"{file if _is_file(place) or file.is_file() else place}:{name}"
 
 
 ClassReference = Annotated[str, AfterValidator(anchored)]
 """A key that names a class. Its file is made absolute from the configuration's folder, and is not imported."""
+FunctionReference = Annotated[str, AfterValidator(partial(anchored, wanted="a function, as my_file.py:my_function"))]
 
 
 def load_class(reference: str) -> type:
     """Run the file, or import the module, and give its class. Call this only where the bench is about to be used."""
     place, _, name = reference.rpartition(":")
-    source = Source(Path(place).absolute(), read_text(Path(place), MAX_SOURCE_BYTES)) if _is_file(place) else None
-    try:
-        module = _run(place, source) if source else _import(place)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{place} could not be loaded ({describe(error)}).") from error
+    module = _load(place)
     if not isinstance(found := getattr(module, name, None), type):
         classes = [key for key, value in vars(module).items() if _is_class_of(module, value)]
         raise InputError(f"{place} has no class {name}. Its classes are: {', '.join(classes) or 'none'}.")
     return found
+
+
+def call_function(reference: str, *arguments: object) -> Any:
+    """Run the file, or import the module, and give what its function returns."""
+    place, _, name = reference.rpartition(":")
+    if not callable(function := getattr(_load(place), name, None)):
+        raise InputError(f"{place} has no function {name}.")
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{reference} failed ({describe(error)}).") from error
 
 
 def classes_in(keys: object, key: str = "") -> list[str]:
@@ -97,6 +108,14 @@ def _is_file(place: str) -> bool:
 
 def _is_class_of(module: ModuleType, value: object) -> bool:
     return isinstance(value, type) and value.__module__ == module.__name__
+
+
+def _load(place: str) -> ModuleType:
+    source = Source(Path(place).absolute(), read_text(Path(place), MAX_SOURCE_BYTES)) if _is_file(place) else None
+    try:
+        return _run(place, source) if source else _import(place)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{place} could not be loaded ({describe(error)}).") from error
 
 
 def _run(place: str, source: Source) -> ModuleType:
