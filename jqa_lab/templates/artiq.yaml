@@ -12,6 +12,7 @@ device:
   # pipeline: main              # the one that your other experiments use, so that they take turns
   # priority: 0
   # queue_timeout_s: 120        # how long a batch may wait behind other runs
+  # seconds_per_job: 8          # what the master needs to start a run and compile its kernel
 
   calibrations: artiq-calibrations   # the folder that keeps this bench's calibrations
 

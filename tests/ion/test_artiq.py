@@ -1,6 +1,7 @@
 """The client of an ARTIQ master, and the experiment that a lab is given."""
 
 import json
+import logging
 import sys
 import threading
 from contextlib import closing, contextmanager
@@ -9,16 +10,19 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
+from jqa_core.circuit import Circuit, Pulse
 from jqa_drivers import DeviceError, OperatorNeeded, TransientError
+from jqa_drivers.emulators.artiq_lanes import Lanes
 from jqa_drivers.emulators.artiq_master import DatasetDB, scheduling
 from jqa_drivers.emulators.emulation import Faults
 from jqa_drivers.emulators.loopback import HOST, serving
 from jqa_drivers.emulators.pc_rpc import RpcServer
 from jqa_drivers.instruments.artiq import RemoteError, Target
 from jqa_drivers.instruments.artiq_runs import Master, MasterSettings
-from tests.ion.benches import bench
+from tests.ion.benches import bench, ion_bench
 
 
 @contextmanager
@@ -153,7 +157,8 @@ def test_the_experiment_times_each_shot_from_the_end_of_cooling(experiment):
     shot = [("ttl4", 0, 100), ("switch", 5100, 300), ("ttl6", 6100, 50), ("ttl0_counter", 7100, 900)]
     assert edges == [(name, origin + start, length) for origin in (0, 8000) for name, start, length in shot]
     assert [call.kwargs["ref_time_mu"] for call in made.dds.set_mu.call_args_list] == [100, 8100]
-    assert datasets == {"jqa.counts.5": {"ticket": "ours", "counts": [4, 8]}, "jqa.runs": [[5, "ours"]]}
+    report = {"ticket": "ours", "counts": [4, 8], "checks_rtio": True}
+    assert datasets == {"jqa.counts.5": report, "jqa.runs": [[5, "ours"]]}
 
 
 def test_every_run_initializes_its_channel_before_the_first_tone(experiment):
@@ -169,7 +174,7 @@ def test_every_run_initializes_its_channel_before_the_first_tone(experiment):
 
 def test_each_shot_waits_for_an_edge_of_the_mains(experiment):
     made, edges, _ = experiment
-    made.batch = json.dumps(json.loads(made.batch) | {"version": 2, "mains_ns": 20_000_000})
+    made.batch = json.dumps(json.loads(made.batch) | {"version": 3, "mains_ns": 20_000_000})
     with pytest.raises(ValueError, match=r"self\.mains"):
         made.run()
     made.mains = Mock(**{"timestamp_mu.side_effect": [7_000_000, 27_000_000, -1]})
@@ -191,3 +196,91 @@ def test_an_experiment_that_fails_turns_its_outputs_off_and_says_why(experiment)
         made.run()
     assert datasets["jqa.counts.5"] == {"ticket": "ours", "error": "OSError: underflow"}
     assert all(output.off.called for output in (made.dds.sw, made.detection, made.trigger))
+
+
+def test_the_other_channels_of_the_urukul_can_be_left_alone(experiment):
+    made, _, _ = experiment
+    made.initialize.__globals__["INITIALIZE_DDS"] = False
+    made.run()
+    assert {name for name, *_ in made.dds.method_calls if "init" in name} == {"sync_data.init"}
+
+
+def test_an_error_that_artiq_only_logs_costs_the_run_its_counts(experiment):
+    made, _, datasets = experiment
+    log = logging.getLogger("artiq.coredevice.comm_kernel")
+    made.rest = lambda: log.warning("Mismatch between gateware and software versions")
+    made.run()
+    made.rest = lambda: log.warning("collision(s) and sequence error(s) reported during kernel execution")
+    with pytest.raises(RuntimeError):
+        made.run()
+    assert datasets["jqa.counts.5"].keys() == {"ticket", "error"}
+    assert "collision(s) and sequence error(s)" in datasets["jqa.counts.5"]["error"]
+
+
+def test_lanes_hold_eight_events_of_one_cycle_and_stop_at_a_later_event():
+    together, blocked = Lanes(), Lanes()
+    together.submit(*range(80, 88), 80)
+    blocked.submit(10_000, *(time for time in range(0, 800, 100) for _ in range(2)))
+    assert (together.dropped, blocked.dropped) == (1, 2)
+
+
+def barium_batches(monkeypatch, **changes):
+    """Plays a circuit on the mains, with `changes` to what is sent. Returns the batches."""
+    batches, run = [], Master.run
+
+    def noted(self, batch, seconds):
+        batches.append(json.dumps(json.loads(batch) | changes))
+        return run(self, batches[-1], seconds)
+
+    monkeypatch.setattr(Master, "run", noted)
+    with ion_bench("artiq", np.eye(4), "barium", mains_hz=60, retune=False) as (device, _):
+        pulses = tuple(Pulse(*pair, 0.0, 0.4) for pair in sorted(device.couplings))
+        list(device.run([Circuit(1, pulses, 1, pulses, (0, 1, 2, 3), 3)]))
+    return batches
+
+
+def test_a_gate_of_the_mains_that_stays_open_loses_events_on_the_emulator(monkeypatch):
+    with pytest.raises(TransientError, match="sequence error"):
+        barium_batches(monkeypatch, version=2)
+
+
+def test_the_experiment_loses_no_event_of_barium_on_the_mains(experiment, monkeypatch):
+    made, _, datasets = experiment
+    [made.batch], lanes, language = barium_batches(monkeypatch), Lanes(), sys.modules["artiq.experiment"]
+    waited = SimpleNamespace(until=0)
+
+    def edge(*_):
+        lanes.submit(language.now_mu())
+
+    def pulse(length):
+        edge()
+        language.at_mu(language.now_mu() + length)
+        edge()
+        return language.now_mu()
+
+    def timestamp_mu(until):
+        waited.until = until - made.mains_mu + 1000
+        return waited.until
+
+    made.cooling = made.detection = made.trigger = made.dds.sw = Mock(on=edge, off=edge, pulse_mu=pulse)
+    made.mains = Mock(gate_rising_mu=pulse, _set_sensitivity=edge, timestamp_mu=timestamp_mu)
+    made.counter.gate_rising_mu, made.dds.set_mu = pulse, lambda *_, **__: (pulse(1256), edge())
+    made.core.break_realtime = lambda: language.at_mu(max(language.now_mu(), waited.until) + 125_000)
+    made.scheduler.check_termination.return_value = False
+    made.run()
+    assert datasets["jqa.counts.5"]["counts"]
+    assert lanes.dropped == 0
+
+
+@pytest.mark.parametrize(("report", "warnings"), [({}, 1), ({"checks_rtio": True}, 0)])
+def test_an_experiment_that_does_not_look_for_lost_events_is_warned_of(report, warnings, caplog):
+    with master(lambda _: {"counts": []} | report) as (client, *_):
+        client.run("", 1.0)
+        client.run("", 1.0)
+    assert caplog.text.count("sequence or collision") == warnings
+
+
+def test_the_price_is_that_of_a_run_and_not_of_a_circuit():
+    with bench("artiq", seconds_per_job=6) as (device, _):
+        assert (device.seconds_per_job, device.max_batch) == (6, 1000)
+        assert device.seconds_per_setting < 0.1

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from jqa_core.arrays import Complexes
+from jqa_drivers.emulators.artiq_lanes import Lanes
 from jqa_drivers.emulators.artiq_master import DatasetDB, scheduling
 from jqa_drivers.emulators.emulation import Emulation, Faults
 from jqa_drivers.emulators.ion import Detection, Drive, EmulatedIon, Event, Trigger
@@ -26,6 +27,10 @@ EVENT_NS, TONE_EVENTS, QUEUE_EVENTS = 810, 18, 128
 REACH_HZ = 1e6
 """A tone that is further than this from a line does not drive it."""
 KEPT_RUNS = 8
+JOB_SECONDS = 0.3
+"""About what a full run takes here, where nothing is compiled and shots are quicker than on an ion."""
+GATE_CLOSES_NS, MAINS_LEAD_NS = 125_000, 200_000
+"""From an edge of the mains until its gate closes, and until cooling begins."""
 _GATES: dict[str, Callable[[float, float], Event]] = {"window": Detection, "slot": Trigger}
 
 
@@ -42,7 +47,7 @@ def emulate(unknown: Complexes, seed: int, ion: str | None = None) -> Iterator[E
     with scheduling(Experiment(trapped, 1e6 * oscillator_mhz, datasets, faults).run) as scheduler:
         server = RpcServer({"schedule": scheduler, "dataset_db": datasets}, DESCRIPTION, faults, legacy=False)
         with serving(server.talk) as port:
-            link = {"driver": "artiq", "host": HOST, "port": port, "timeout_s": 3.0}
+            link = {"driver": "artiq", "host": HOST, "port": port, "timeout_s": 3.0, "seconds_per_job": JOB_SECONDS}
             mixer = {"local_oscillator_mhz": oscillator_mhz}
             yield Emulation(link | mixer | trapped.nominal, faults, {"reload": trapped.reload})
 
@@ -70,8 +75,8 @@ class Experiment:
         self._datasets.set("jqa.runs", runs[-KEPT_RUNS:])
 
     def _play(self, batch: dict[str, Any], is_terminating: Callable[[], bool]) -> dict[str, object]:
-        if batch["version"] != 1 + ("mains_ns" in batch) or batch["cooling_ns"] <= 0:
-            raise ValueError("not a batch of version 1 or 2")
+        if batch["version"] not in ((2, 3) if "mains_ns" in batch else (1,)) or batch["cooling_ns"] <= 0:
+            raise ValueError("not a batch of version 1 to 3")
         counts: list[int] = []
         is_locked_up = False
         for program in batch["programs"]:
@@ -82,10 +87,12 @@ class Experiment:
             # A locked channel gives no RF and no error, until the next run initializes it.
             is_locked_up |= self._faults.strikes("lock_up")
             _keep_pace(program["events"], batch["cooling_ns"])
+            if _dropped_events(program["events"], batch):
+                raise RuntimeError("the core device lost events: sequence error(s) reported during kernel execution")
             events = [it for it in self._events(program["events"]) if not (is_locked_up and isinstance(it, Drive))]
             photons = self._ion.shots(events, program["shots"], batch["cooling_ns"] / 1e9, "mains_ns" in batch)
             counts += photons.ravel().tolist()
-        return {"counts": counts}
+        return {"counts": counts, "checks_rtio": True}
 
     def _events(self, rows: Sequence[Sequence[Any]]) -> Iterator[Event]:
         free_ns = 0
@@ -112,6 +119,23 @@ class Experiment:
         middles = start_s + step_s * (np.arange(steps) + 0.5) - UPDATE_S
         means = np.exp(2j * np.pi * (np.outer(middles, detunings) + turns)) * np.sinc(detunings * step_s)
         return Drive(start_s, step_s, amplitude * near * means)
+
+
+def _dropped_events(rows: Sequence[Sequence[Any]], batch: dict[str, Any]) -> int:
+    """In a shot that follows the edge at once. Version 2 leaves the gate of the mains open for a whole period."""
+    lanes, origin_ns = Lanes(), MAINS_LEAD_NS + batch["cooling_ns"]
+    if "mains_ns" in batch:
+        lanes.submit(0, batch["mains_ns"] if batch["version"] == 2 else GATE_CLOSES_NS)
+    lanes.submit(MAINS_LEAD_NS, origin_ns)
+    for kind, start_ns, length_ns, *_ in rows:
+        start, end = origin_ns + start_ns, origin_ns + start_ns + length_ns
+        if kind == "tone":
+            # IO_UPDATE falls in the cycle in which the last write over SPI begins.
+            update_ends = start - RETUNE_NS + round(UPDATE_S * 1e9) + 8
+            lanes.submit(start - RETUNE_NS, update_ends, update_ends)
+        # A window switches the light and the counter together.
+        lanes.submit(*((start, start, end, end) if kind == "window" else (start, end)))
+    return lanes.dropped
 
 
 def _keep_pace(rows: Sequence[Sequence[Any]], cooling_ns: int) -> None:

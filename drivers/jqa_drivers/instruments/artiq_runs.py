@@ -4,6 +4,7 @@ Each submission carries a unique ticket. The ticket finds the run again if the m
 also returns it with its counts, so that the counts of another run are never taken for ours.
 """
 
+import logging
 import time
 import uuid
 from collections.abc import Mapping
@@ -21,6 +22,8 @@ LOG_WARNINGS = 30
 TRIES = 3
 """How often a call is tried, if repeating it does no harm."""
 
+_log = logging.getLogger(__name__)
+
 Name = Annotated[str, Field(min_length=1)]
 
 
@@ -36,7 +39,9 @@ class MasterSettings(Section):
     priority: int = 0
     """Runs with a higher priority go first."""
     timeout_s: Annotated[float, Field(gt=0, le=3600)] = 10.0
-    """How long to wait for each reply, and for a run to stop when it is asked to."""
+    """How long to wait for each reply."""
+    seconds_per_job: Annotated[float, Field(ge=0, le=3600)] = 8.0
+    """What the master needs to start a run and compile its kernel. The longer it is, the fewer runs are made."""
     queue_timeout_s: PositiveFloat = 120.0
     """How long a batch may wait behind other runs before it is withdrawn and tried again."""
 
@@ -51,6 +56,9 @@ class Master:
         self._ticket: str | None = None
         """Set for as long as a run of ours may be on the master."""
         self._rid: int | None = None
+        self._stopping_s = settings.timeout_s + 2 * settings.seconds_per_job
+        """A run cannot stop while it is being compiled."""
+        self._has_warned = False
 
     def run(self, batch: str, seconds: float) -> object:
         """The counts that the experiment published for `batch`, which takes about `seconds` to play."""
@@ -75,6 +83,13 @@ class Master:
             raise OperatorNeeded(f"ARTIQ run {rid} was terminated at the master. Continue when the bench is free.")
         if "error" in report:
             raise TransientError(f"ARTIQ run {rid} failed ({report['error']!s:.300}). See the master's log.")
+        if not report.get("checks_rtio") and not self._has_warned:
+            self._has_warned = True
+            _log.warning(
+                "%s does not report sequence or collision errors, so shots may lose pulses. Look in the master's log, "
+                "and get a new file from `jqa init artiq`.",
+                self._settings.experiment,
+            )
         return report.get("counts")
 
     def withdraw(self) -> None:
@@ -85,7 +100,7 @@ class Master:
             self._rid = self._find()
         if self._rid is not None:
             _ask(self._schedule, "request_termination", self._rid)
-            if not self._ends_within(self._rid, self._settings.timeout_s):
+            if not self._ends_within(self._rid, self._stopping_s):
                 raise DeviceError(f"ARTIQ run {self._rid} does not stop. Delete it in the dashboard.")
         self._clear()
 
@@ -148,7 +163,7 @@ class Master:
                 f"ARTIQ run {rid} waited {patience:g} s in a queue held by run {min(ahead)}. "
                 "End that run, or raise device.priority or device.queue_timeout_s."
             )
-        if not self._ends_within(rid, 2 * seconds + 3 * self._settings.timeout_s):
+        if not self._ends_within(rid, 2 * seconds + 3 * self._stopping_s):
             raise TransientError(f"ARTIQ run {rid} should take {seconds:.3g} s, but it hangs. Check the core device.")
 
     def _ends_within(self, rid: int, seconds: float) -> bool:

@@ -30,8 +30,10 @@ EVENTS_PER_TONE = 18
 """RTIO events: three writes over SPI, IO_UPDATE, and the switch."""
 UPDATE_US = 1.248
 """`set_mu` computes a tone's phase for the moment of the call, but IO_UPDATE starts the tone this much later."""
-MAX_EVENTS, MAX_COUNTS = 10_000, 250_000
+MAX_EVENTS, MAX_COUNTS = 20_000, 250_000
 """The limits for one run. At under 100 bytes per event and 13 per count, no message can reach ARTIQ's 4 MiB."""
+USUAL_EVENTS = 40
+"""In a circuit. It fills this much of a run, and so costs that share of a job."""
 
 
 class ArtiqSettings(IonSettings, MasterSettings):
@@ -78,13 +80,13 @@ class ArtiqIon(Ion):
 
 
 class ArtiqBackEnd:
-    max_batch = 64
-    seconds_per_setting = 0.5
-    """A guess at a circuit's share of starting a worker and compiling the kernel, which each batch needs once."""
+    max_batch = 1000
     waveform_us = 0.0
 
     def __init__(self, settings: ArtiqSettings) -> None:
         self._settings, self._master = settings, Master(settings)
+        self.seconds_per_job = settings.seconds_per_job
+        self.seconds_per_setting = settings.seconds_per_job * USUAL_EVENTS / MAX_EVENTS
         self.addresses: Sequence[str] = [f"TCPIP::{settings.host}::{settings.port}::SOCKET"]
 
     def counts(self, programs: Sequence[Program]) -> list[Integers]:
@@ -129,8 +131,8 @@ class ArtiqBackEnd:
         ]
         batch = {"version": 1, "cooling_ns": _ns(self._settings.cooling_us), "programs": listed}
         if mains_hz := self._settings.mains_hz:
-            # An experiment that knows no trigger refuses this version, and goes on playing the other.
-            batch |= {"version": 2, "mains_ns": round(1e9 / mains_hz)}
+            # Older experiments refuse this version. They know no trigger, or lose events while they wait for it.
+            batch |= {"version": 3, "mains_ns": round(1e9 / mains_hz)}
         return json.dumps(batch, separators=(",", ":"))
 
     def _row(self, event: Event) -> list[object]:

@@ -54,6 +54,7 @@ class Ion(CalibratedDevice):
         self.max_repeats, self.evolution_time = settings.max_repeats, settings.unknown.wait_us
         self.can_interleave = not settings.unknown.is_foreign
         self.max_batch, self.seconds_per_setting = back_end.max_batch, back_end.seconds_per_setting
+        self.seconds_per_job = back_end.seconds_per_job
 
         # A typical circuit, for timing. Building it also checks M against the limits before anything is sent.
         there = tuple(pulse_on(line, 0.5) for line in scheme.gate_lines[: self.dimension - 1])

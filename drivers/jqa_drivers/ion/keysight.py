@@ -32,6 +32,7 @@ class KeysightBackEnd:
     max_batch = 16
     seconds_per_setting = 0.3
     """A guess at an upload and a change of sequence."""
+    seconds_per_job = 0.0
 
     def __init__(self, settings: KeysightSettings) -> None:
         self._settings, self._waveform = settings, _read_waveform(settings)

@@ -65,6 +65,7 @@ class BackEnd(Protocol):
     """The VISA addresses of its instruments."""
     max_batch: int
     seconds_per_setting: float
+    seconds_per_job: float
     waveform_us: float
     """The length of the lab's own waveform, if it was given one."""
 
