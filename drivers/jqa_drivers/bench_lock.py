@@ -42,7 +42,7 @@ class BenchLock:
             return
         notes = []
         with ExitStack() as held:
-            for place, address in sorted({_place(address): address for address in self._addresses}.items()):
+            for place, address in sorted({place_of(address): address for address in self._addresses}.items()):
                 file = FOLDER / f"{sha256(place.encode()).hexdigest()[:16]}.lock"
                 notes.append(note := file.with_suffix(".txt"))
                 try:
@@ -55,7 +55,7 @@ class BenchLock:
                     ) from None
                 except OSError as error:
                     raise DeviceError(
-                        f"The bench cannot be locked ({error}). Give every user permission to write in {FOLDER}."
+                        f"The bench cannot be locked ({error}). Let every user change {FOLDER} and its files."
                     ) from None
                 held.callback(_remove, note)
             self._held, self._notes = held.pop_all(), notes
@@ -86,9 +86,10 @@ class BenchLock:
             _remove(note)
             with suppress(OSError), note.open("x", encoding="utf-8", errors="replace") as stream:
                 stream.write(text)
+                note.chmod(0o644)  # whatever the umask, since other users are to read it
 
 
-def _place(address: str) -> str:
+def place_of(address: str) -> str:
     """The same text for the usual ways to spell one instrument's address."""
     interface, *parts = re.sub(r"::(INSTR|SOCKET)$", "", address.strip(), flags=re.IGNORECASE).split("::")
     if interface.upper().startswith("ASRL"):
@@ -99,6 +100,10 @@ def _place(address: str) -> str:
         with suppress(OSError, UnicodeError):
             host = socket.gethostbyname(host)
         return f"{host}:{SCPI_PORT if port in ('', 'inst0', 'hislip0') else port}"
+    if interface.upper().startswith("USB") and len(parts) >= 3:
+        # The ids may be decimal or hexadecimal. Every board and interface number leads to the same instrument.
+        with suppress(ValueError):
+            return f"USB::0X{int(parts[0], 0):04X}::0X{int(parts[1], 0):04X}::{parts[2].upper()}"
     return "::".join([interface.removesuffix("0"), *parts]).upper()
 
 

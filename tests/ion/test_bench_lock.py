@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -63,12 +64,48 @@ def test_a_killed_run_leaves_no_lock():
         pass
 
 
+USER = """
+import os, sys, encodings.utf_8
+from jqa_drivers import bench_lock
+bench_lock.FOLDER = bench_lock.Path(sys.argv[1])
+os.umask(0o077)
+os.setgid(int(sys.argv[2]))
+os.setuid(int(sys.argv[2]))
+for _ in sys.stdin:
+    try:
+        (lock := bench_lock.BenchLock(["GPIB::29"])).take()
+        print("taken", flush=True)
+    except bench_lock.DeviceError as error:
+        print(error, flush=True)
+"""
+
+
+@pytest.mark.skipif(os.name != "posix" or os.getuid() != 0, reason="only root can act as two users")
+def test_a_second_user_is_told_and_gets_the_bench_once_the_first_is_killed():
+    def user(number):
+        command = [sys.executable, "-c", USER, f"{shared}/benches", str(number)]
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def take(process):
+        print(file=process.stdin, flush=True)
+        return process.stdout.readline()
+
+    with tempfile.TemporaryDirectory(dir="/tmp") as shared, user(61001) as first, user(61002) as second:
+        Path(shared).chmod(0o1777)
+        assert take(first) == "taken\n"
+        assert f"in use by process {first.pid}" in take(second)
+        first.kill()
+        first.wait()
+        assert take(second) == "taken\n"
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
     [
         ("TCPIP::localhost::5025::SOCKET", "TCPIP0::127.0.0.1::inst0::INSTR"),
         ("GPIB::29::INSTR", "gpib0::29"),
         ("ASRL29::INSTR", "ASRLCOM29::INSTR"),
+        ("USB0::0x1313::0x8078::P29::INSTR", "USB::4883::32888::P29::0::INSTR"),
     ],
 )
 def test_one_instrument_has_one_lock_however_it_is_spelt(first, second):
