@@ -26,16 +26,17 @@ from jqa_lab import diagonalize, open_session, resume
 from jqa_lab.running.verifying import verify
 from tests.qudits import rotation
 
+MODELS = ("PM100D2", "PM100D")
 OFFSET_W = 1.5e-6
 """Five times the usual offset of an emulated meter that has not been zeroed."""
 
 
 class Rig:
-    """Two meters, with their light in the test's hands."""
+    """Two meters of different models, with their light in the test's hands."""
 
     def __init__(self):
         self.light, self.faults = [2e-5, 3e-4], Faults("drop", "delay", *FAULTS)
-        self.meters = [EmulatedMeter(lambda n=n: self.light[n], n, 0, self.faults) for n in range(2)]
+        self.meters = [EmulatedMeter(lambda n=n: self.light[n], n, 0, self.faults, MODELS[n]) for n in range(2)]
 
     def client(self, **keys):
         return closing(ThorlabsMeters(ThorlabsSettings(**{"addresses": self.addresses, "wavelength_nm": 1550} | keys)))
@@ -115,6 +116,19 @@ def test_a_range_that_never_settles_is_named(rig):
 def test_zeroing_in_the_light_asks_for_the_dark(rig):
     with rig.client() as client, pytest.raises(OperatorNeeded, match="light is blocked"):
         client.zero()
+
+
+def test_the_wavelength_is_set_whatever_the_model_means_by_its_flags(rig):
+    with rig.client() as client:
+        client.identity()
+    assert [meter.wavelength_nm for meter in rig.meters] == [1550, 1550]
+
+
+def test_one_meter_in_two_spellings_is_refused():
+    with pytest.raises(ValueError, match="twice"):
+        ThorlabsSettings(
+            addresses=["USB0::0x1313::0x8078::P1::INSTR", "USB0::4883::32888::P1::0::INSTR"], wavelength_nm=800
+        )
 
 
 def test_a_wavelength_beyond_the_sensor_is_refused(rig):

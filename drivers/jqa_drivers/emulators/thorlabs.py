@@ -1,4 +1,4 @@
-"""A Thorlabs PM100D with a photodiode sensor, in its SCPI commands."""
+"""A Thorlabs PM100D or PM100D2 with a photodiode sensor, in its SCPI commands."""
 
 import math
 import threading
@@ -12,6 +12,8 @@ from jqa_drivers.emulators.scpi import Instrument, Omissible, Refusal, choice, n
 
 FAULTS = ("dark_detector", "overload")
 LASER_NM = 1550.0
+SENSOR_FLAGS = {"PM100D": 1 | 32 | 256, "PM100D2": 1 | 4 | 256 | 4096}
+"""One sensor on two meters: power, wavelength and temperature, or auto-ranging, wavelength, zeroing and temperature."""
 
 _SAMPLE_S, _ZEROING_S = 0.003, 0.1
 _RANGES_W = [5.5 * 10.0**power for power in range(-8, -2)]
@@ -49,8 +51,10 @@ class Photodiode:
 class EmulatedMeter(Instrument):
     """`light` gives the power on the sensor at this moment, in watts."""
 
-    def __init__(self, light: Callable[[], float], serial: int, seed: int, faults: Faults) -> None:
-        super().__init__(f"Thorlabs,PM100D,P{serial:07d},2.8.0 emulated", faults, threading.Lock())
+    def __init__(
+        self, light: Callable[[], float], serial: int, seed: int, faults: Faults, model: str = "PM100D"
+    ) -> None:
+        super().__init__(f"Thorlabs,{model},P{serial:07d},2.8.0 emulated", faults, threading.Lock())
         self._light, self.photodiode = light, Photodiode(np.random.default_rng([seed, 2, serial]))
         # As the last user may have left it.
         self.wavelength_nm, self.averaging, self.unit, self.is_relative, self.is_filtered = 1064.0, 100.0, "DBM", 1, 1
@@ -69,7 +73,7 @@ class EmulatedMeter(Instrument):
         self.define("[SENSe:]POWer[:DC]:RANGe[:UPPer]", self._fix_range, number(0, _RANGES_W[-1]))
         self.define("[SENSe:]CORRection:WAVelength?", self._wavelength, Omissible(choice("MINimum", "MAXimum")))
         for header, handler in {
-            "SYSTem:SENSor:IDN?": lambda: f"S154C,{serial:08d},01-Jan-2024,1,18,289",
+            "SYSTem:SENSor:IDN?": lambda: f"S154C,{serial:08d},01-Jan-2024,1,18,{SENSOR_FLAGS[model]}",
             "[SENSe:]AVERage[:COUNt]?": lambda: f"{self.averaging:.0f}",
             "[SENSe:]POWer[:DC]:UNIT?": lambda: self.unit,
             "[SENSe:]POWer[:DC]:RANGe:AUTO?": lambda: f"{self.photodiode.is_ranging_itself:d}",

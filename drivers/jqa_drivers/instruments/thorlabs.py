@@ -1,7 +1,6 @@
 """Thorlabs power meters of the PM100 series, one for each detector, read together."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated
 
@@ -11,6 +10,7 @@ from pydantic import Field, PositiveFloat, field_validator
 from jqa_core.arrays import Reals
 from jqa_core.counting import OVERLOAD
 from jqa_core.errors import DeviceError, OperatorNeeded, TransientError
+from jqa_drivers.bench_lock import place_of
 from jqa_drivers.instruments.scpi import Scpi
 from jqa_drivers.instruments.visa import Address, VisaSettings
 
@@ -21,8 +21,13 @@ RANGING_SECONDS, RANGING_READINGS = 0.5, 10
 """A meter has failed to find its range if it is still changing after both this time and this many readings."""
 ZEROING_SECONDS = 30.0
 _ZEROING_POLL_SECONDS = 0.02
-_IS_POWER_SENSOR, _TAKES_WAVELENGTH = 1, 32
-_PHOTODIODE = "1"
+_PHOTODIODE, _THERMOPILES, _ADAPTER = "1", ("2", "4", "5"), "1"
+"""A sensor's types, and a subtype. Its flags are not used, since their meaning differs between models of meter."""
+
+
+def _meter(address: str) -> str:
+    """Only USB is spelt out, since other addresses would have to be looked up on the network."""
+    return place_of(address) if address.upper().startswith("USB") else address.upper()
 
 
 class ThorlabsSettings(VisaSettings):
@@ -40,7 +45,7 @@ class ThorlabsSettings(VisaSettings):
     @field_validator("addresses")
     @classmethod
     def _each_once(cls, addresses: list[str]) -> list[str]:
-        if twice := [address for address, count in Counter(map(str.upper, addresses)).items() if count > 1]:
+        if twice := [it for number, it in enumerate(addresses) if _meter(it) in map(_meter, addresses[:number])]:
             raise ValueError(f"names {twice[0]} twice. Each detector needs a meter of its own.")
         return addresses
 
@@ -103,11 +108,11 @@ class ThorlabsMeters:
     def _set_up_one(self, meter: Scpi) -> str:
         """Returns the sensor's name and serial number."""
         settings, fields = self._settings, [field.strip(' "') for field in meter.ask("SYST:SENS:IDN?").split(",")]
-        if len(fields) != 6 or not fields[-1].isdecimal() or not int(fields[-1]) & _IS_POWER_SENSOR:
+        if len(fields) != 6 or fields[3] not in (_PHOTODIODE, *_THERMOPILES):
             raise DeviceError(
                 f"{meter.label} has no power sensor: it reports the sensor {fields[0][:40]!r}. Plug a power sensor in."
             )
-        if int(fields[-1]) & _TAKES_WAVELENGTH:
+        if fields[4] != _ADAPTER:
             [least], [most] = (meter.ask_numbers(f"SENS:CORR:WAV? {end}") for end in ("MIN", "MAX"))
             if not least <= settings.wavelength_nm <= most:
                 raise DeviceError(
