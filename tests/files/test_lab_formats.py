@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -113,6 +115,34 @@ def test_vectors_as_netcdf_stores_them():
     with pytest.raises(InputError, match=r"other \(10\), run/x0 \(11\), run/y0 \(11\).*--columns"):
         read_scan(Path("a.nc"))
     assert_is_the_scan(read_scan(Path("a.nc"), columns=["x0", "/run/y0"]), ("Wait (s)", "y0"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "fill"), [("f4", 9.969209968386869e36), ("f8", 9.969209968386869e36), ("i4", -2147483647)]
+)
+def test_what_netcdf_never_wrote_is_a_gap(kind, fill):
+    with h5py.File("a.nc", "w") as file:
+        file["x"] = np.r_[X, 10]
+        file.create_dataset("y", (11,), kind, fillvalue=fill)[:10] = 8 * Y
+        file["y"].attrs["scale_factor"] = 1 / 8
+    assert_is_the_scan(read_scan(Path("a.nc"), columns=["x", "y"]), ("x", "y"))
+
+
+@pytest.mark.parametrize("swmr", [True, False])
+def test_a_scan_that_is_still_being_written_is_not_called_damaged(swmr):
+    writer = f"""import h5py
+file = h5py.File("a.h5", "w", libver="latest")
+file["x"], file["y"] = {X.tolist()}, {Y.tolist()}
+{"file.swmr_mode = True" * swmr}
+file.flush(), print(flush=True), input()"""
+    with subprocess.Popen([sys.executable, "-c", writer], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        if swmr:
+            assert_is_the_scan(read_scan(Path("a.h5"), columns=["x", "y"]), ("x", "y"))
+        else:
+            with pytest.raises(InputError, match="still being written"):
+                read_scan(Path("a.h5"), columns=["x", "y"])
+        process.communicate(b"\n")
 
 
 def test_an_hdf5_file_cannot_have_another_file_read():
