@@ -4,6 +4,7 @@ import logging
 import os
 import shutil
 import subprocess
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ from jqa_lab.running.scheduler import Display
 COMMAND_SECONDS = 30.0
 """Enough for a slow mail server. The next run must not wait for ever on a command that hangs."""
 NEEDS_OPERATOR = "needs_operator"
+WINDOWS_PROGRAMS = (".exe", ".com", ".bat", ".cmd")
+"""Windows takes any file for executable, but can start only these without an interpreter."""
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +59,10 @@ def command_of(configuration: Configuration) -> list[str]:
     name, *arguments = configuration.notify
     if not (program := shutil.which(configuration.folder / from_home(name)) or shutil.which(name)):
         raise InputError(f"notify: there is no program '{name}', on the PATH or in {configuration.folder}.")
+    if sys.platform == "win32" and Path(program).suffix.lower() not in WINDOWS_PROGRAMS:
+        raise InputError(
+            f"notify: Windows cannot start '{name}' by itself. Name its interpreter first, such as python."
+        )
     return [program, *arguments]
 
 
