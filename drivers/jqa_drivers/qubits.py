@@ -6,6 +6,7 @@ Qubit i holds bit i of the level. The gates are Qiskit's, so a run here also che
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +16,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 from jqa_core.arrays import MAX_DIMENSION, MAX_REPEATS_SETTING, Integers
 from jqa_core.circuit import Circuit, Pair, Pulse, Readings
 from jqa_core.config.schema import FilePath, Section, validate
-from jqa_core.errors import InputError
+from jqa_core.errors import InputError, TransientError
 from jqa_core.files.text import MIB, read_text
 from jqa_drivers.device import QuditDevice, load
 
@@ -25,6 +26,7 @@ try:
     from qiskit.circuit import Barrier, Gate
     from qiskit.exceptions import QiskitError
     from qiskit.primitives import StatevectorSampler
+    from qiskit.providers import JobError
 
     from jqa_drivers.qubit_placement import Placement
 except ImportError as error:
@@ -32,6 +34,12 @@ except ImportError as error:
 
 MAX_QUBITS = MAX_DIMENSION.bit_length() - 1
 MAX_QASM_BYTES = 16 * MIB
+MAX_JOB_SHOTS = 10_000_000
+"""IBM's limit on the shots of all circuits in one job."""
+MAX_JOB_COPIES, SPARE_SHARE = 1000, 0.1
+"""About the most copies of circuits in a job, and the share of extra shots that may be spent to need fewer."""
+REMOTE_JOB_SECONDS = 10.0
+"""A guess at what a job costs in a session, where it does not queue."""
 _SIMULATORS = r"^qiskit_aer|\.fake_provider|\.basic_provider"
 
 
@@ -46,6 +54,8 @@ class RegisterSettings(Section):
     """What a shot costs on the sampler, for planning."""
     seconds_per_setting: NonNegativeFloat = 0.0
     """What a circuit costs on the sampler, for planning."""
+    seconds_per_job: NonNegativeFloat | None = None
+    """What a job costs on the sampler, for planning. Left out, it is 0 on a simulator and 10 on anything else."""
 
 
 class QubitRegister(QuditDevice):
@@ -53,7 +63,7 @@ class QubitRegister(QuditDevice):
     in place of Qiskit's simulator, and the `pass_manager` that fits circuits to that sampler."""
 
     Settings = RegisterSettings
-    max_batch = 48
+    max_batch = 300
     can_interleave = True
 
     def __init__(self, *, circuit: Any = None, sampler: Any = None, pass_manager: Any = None, **keys: Any) -> None:
@@ -67,6 +77,8 @@ class QubitRegister(QuditDevice):
         self.dimension, self.max_repeats = 2**n, settings.max_repeats
         self.couplings = frozenset((q | 1 << bit, q) for q in range(2**n) for bit in range(n) if not q >> bit & 1)
         self.seconds_per_shot, self.seconds_per_setting = settings.seconds_per_shot, settings.seconds_per_setting
+        usual = 0.0 if _is_simulated(self._sampler) else REMOTE_JOB_SECONDS
+        self.seconds_per_job = usual if settings.seconds_per_job is None else settings.seconds_per_job
         self.prepare(0)
 
     def prepare(self, j: int) -> None:
@@ -105,19 +117,43 @@ class QubitRegister(QuditDevice):
         }
 
     def _sample(self, circuits: list[tuple[Any, int]]) -> Iterator[Integers]:
-        """One job for each number of shots, since IBM's sampler refuses a job that mixes them."""
+        """IBM's sampler refuses a job that mixes numbers of shots.
+
+        Where jobs are dear, each circuit is listed as often as its shots need. Otherwise each number gets a job.
+        """
+        unit = _common_shots([shots for _, shots in circuits]) if self.seconds_per_job else None
         alike: dict[int, list[Any]] = {}
         for circuit, shots in circuits:
-            measured = circuit.copy()
-            measured.add_register(ClassicalRegister(self._qubits, "level"))
-            measured.measure(range(self._qubits), range(self._qubits))
-            fitted = self._placement.fitted(measured) if self._placement else measured
-            alike.setdefault(shots, []).append((fitted, None, shots))
-        results: dict[int, Iterator[Any]] = {}
+            size = unit or shots
+            alike.setdefault(size, []).extend([(self._measured(circuit), None, size)] * math.ceil(shots / size))
+        results = {size: self._outcomes(listed, size) for size, listed in alike.items()}
         for _, shots in circuits:
-            if shots not in results:
-                results[shots] = iter(self._sampler.run(alike[shots]).result())
-            yield next(results[shots]).data.level.array[:, -1].astype(np.int8)
+            size = unit or shots
+            yield np.concatenate(list(islice(results[size], math.ceil(shots / size))))
+
+    def _measured(self, circuit: Any) -> Any:
+        measured = circuit.copy()
+        measured.add_register(ClassicalRegister(self._qubits, "level"))
+        measured.measure(range(self._qubits), range(self._qubits))
+        return self._placement.fitted(measured) if self._placement else measured
+
+    def _outcomes(self, listed: list[Any], shots: int) -> Iterator[Integers]:
+        most = max(MAX_JOB_SHOTS // shots, 1)
+        for first in range(0, len(listed), most):
+            try:
+                results = self._sampler.run(listed[first : first + most]).result()
+            except JobError as error:  # IBM's RuntimeJobFailureError is one. A job that was cancelled is not.
+                raise TransientError(f"The sampler's job failed ({error.message.rstrip('.'):.300}).") from error
+            yield from (result.data.level.array[:, -1].astype(np.int8) for result in results)
+
+
+def _common_shots(wanted: Sequence[int]) -> int:
+    """The largest number whose multiples give every circuit its shots with few to spare, in few enough entries."""
+    total = sum(wanted)
+    unit, least = max(wanted), math.ceil(total / MAX_JOB_COPIES)
+    while unit > least and sum(-shots % unit for shots in wanted) > SPARE_SHARE * total:
+        unit = unit * 9 // 10
+    return unit
 
 
 def _is_simulated(sampler: Any) -> bool:

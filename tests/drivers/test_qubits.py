@@ -1,13 +1,16 @@
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, generate_preset_pass_manager, qasm2, qasm3
+from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 from benchmarks.trials import phase_misses
@@ -156,3 +159,34 @@ def test_ibms_sampler_takes_a_batch_of_echoes_with_mixed_shots(gate):
     circuits = random_circuits(device, [1000, 1500, 1000], 2)
     assert (device.can_interleave, device.identity()["simulated"]) == (True, True)
     assert_counts_follow(gate, circuits, device.run(circuits), 0.12)
+
+
+class Remote:
+    """A sampler that is not known as a simulator. Its first jobs fail."""
+
+    def __init__(self, failures=0):
+        self.failures, self.jobs, self.sampler = failures, [], StatevectorSampler(seed=np.random.default_rng(1))
+
+    def run(self, listed):
+        self.jobs.append([shots for *_, shots in listed])
+        assert len(set(self.jobs[-1])) == 1
+        if len(self.jobs) <= self.failures:
+            return Mock(**{"result.side_effect": RuntimeJobFailureError("Unable to retrieve job result.")})
+        return self.sampler.run(listed)
+
+
+def test_a_dear_job_holds_circuits_of_any_numbers_of_shots(gate):
+    assert QubitRegister(circuit=gate).seconds_per_job == 0
+    device, wanted = QubitRegister(circuit=gate, sampler=(remote := Remote())), [100, 730, 41, 1000]
+    readings = list(device.run([Circuit(j, (), 0, (), (0, 1, 2, 3), shots) for j, shots in enumerate(wanted)]))
+    assert (device.seconds_per_job, len(remote.jobs)) == (10, 1)
+    assert [set(it.outcomes.tolist()) for it in readings] == [{0}, {1}, {2}, {3}]
+    assert all(it.taken >= shots for it, shots in zip(readings, wanted, strict=True))
+    assert sum(it.taken for it in readings) == sum(remote.jobs[0]) <= 1.1 * sum(wanted)
+
+
+def test_a_failed_job_is_sent_again(gate):
+    device = QubitRegister(circuit=gate, sampler=(remote := Remote(failures=1)))
+    result = diagonalize(device, "run.h5", pivoting="amplified", target_tau=0.05, tau_of="unitary_part")
+    assert result.status == "converged"
+    assert len(remote.jobs) <= 6
