@@ -87,6 +87,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command, and exit with its status."""
     terminal.tolerate_any_encoding()
     words = sys.argv[1:] if arguments is None else arguments
+    if arguments is None and "--json" in words:
+        terminal.keep_standard_output()
     try:
         with terminal.results_alone("--json" in words):
             app(list(map(_from_home, words)), prog_name="jqa")

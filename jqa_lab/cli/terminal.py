@@ -7,7 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
 from rich.console import Console
@@ -53,6 +53,19 @@ def results_alone(wanted: bool) -> Iterator[None]:
             yield
     finally:
         out.file = None  # type: ignore[assignment]
+
+
+def keep_standard_output() -> None:
+    """Point descriptor 1 at standard error, for the C libraries and programs that a driver calls.
+
+    `sys.stdout` still leads where it did. This is never undone, since a library may flush its text only at exit.
+    """
+    with suppress(OSError):  # a stream is closed, or is no file
+        if isinstance(stream := sys.stdout, io.TextIOWrapper) and stream.fileno() == 1:
+            stream.flush()
+            kept = os.dup(1)
+            os.dup2(2, 1)
+            sys.stdout = os.fdopen(kept, "w", encoding=stream.encoding, errors=stream.errors)
 
 
 def tolerate_any_encoding() -> None:
