@@ -8,6 +8,7 @@ import pytest
 
 from jqa_core.circuit import LOST
 from jqa_core.counting import tally
+from jqa_core.records import SET_ASIDE, Notice
 from jqa_drivers import InputError, Readings
 from jqa_lab import diagonalize, open_session, resume
 from jqa_lab.running.verifying import verify
@@ -126,3 +127,38 @@ def test_the_weight_of_powers_never_claims_less_noise_than_there_is(shares, repe
 def test_no_light_is_a_loss():
     counts = tally(read(np.zeros(3), 20, np.random.default_rng(0)), 3).counts
     assert counts.sum() == counts[LOST] == 20
+
+
+class Shaded(Metered):
+    """`rows` of the circuits numbered in `circuits` see only an offset that was not taken out."""
+
+    def __init__(self, circuits, rows=slice(None)):
+        super().__init__()
+        self.circuits, self.rows, self.dark = circuits, rows, 0
+
+    def detect(self, shots):
+        powers = super().detect(shots)
+        if len(self.returned) in self.circuits:
+            powers[self.rows] = OFFSET + self.rng.normal([1e-5, 0, 0], 1e-8, powers[self.rows].shape)
+            self.dark += len(powers[self.rows])
+        return powers
+
+
+@pytest.mark.parametrize(("model", "rows"), [("fitted", slice(None)), ("none", slice(None)), ("fitted", slice(2, 5))])
+def test_readings_with_the_beam_blocked_are_left_out_and_counted(model, rows):
+    result = diagonalize(device := Shaded({3, 4, 9, 20}, rows), "run.h5", target_tau=0.02, bench_model=model)
+    assert result.status == "converged"
+    assert true_tau(device.unknown, result.eigenvectors) < 0.02
+    session = open_session("run.h5")
+    assert sum(it.taken for it in session.circuits() if it.request.purpose == SET_ASIDE) == device.dark > 0
+    assert any(isinstance(it, Notice) and f"{device.dark:,} left out" in it.text for it in session.records())
+    assert verify(session)
+
+
+def test_a_beam_that_stays_blocked_calls_the_operator():
+    assert "lost their light" in diagonalize(Shaded(range(3, 1000)), "run.h5").message
+
+
+def test_negative_powers_are_named():
+    in_dbm = {"reads_powers": True, "detect": lambda self, shots: np.tile([-3.0, -20.0, -40.0], (shots, 1))}
+    assert "powers are negative" in diagonalize(type("Meters", (PlainQudit,), in_dbm)(), "run.h5").message

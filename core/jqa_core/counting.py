@@ -6,6 +6,7 @@ import numpy as np
 
 from jqa_core.arrays import Reals
 from jqa_core.circuit import LOST, Readings
+from jqa_core.errors import DeviceError
 
 OVERLOAD = 9e37
 """A larger reading is no measurement: SCPI instruments answer 9.9e37 for an overload, and 9.91e37 for no reading."""
@@ -45,6 +46,16 @@ def tally(readings: Readings, dimension: int) -> Tally:
 
 def counts_of(readings: Readings, dimension: int) -> Reals:
     return tally(readings, dimension).counts
+
+
+def require_positive(readings: Readings) -> None:
+    """Raise if the powers add up to less than zero, by more than their noise. No loss of light can explain that."""
+    totals = readings.light().sum(axis=1)
+    if len(totals) >= FEWEST_REPEATS and totals.mean() < -LIGHT_IN_ERRORS * totals.std():
+        raise DeviceError(
+            f"The powers are negative: they add up to {totals.mean():.3g}. They must grow in proportion to the light. "
+            "Check that the light is on, and look for a unit such as dBm, an inverting amplifier or a wrong offset."
+        )
 
 
 def _tally_powers(light: Reals) -> Tally:

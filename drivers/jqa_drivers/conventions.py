@@ -11,7 +11,7 @@ import numpy as np
 
 from jqa_core.arrays import Flags, Reals
 from jqa_core.circuit import AXES, LOST, UNWATCHED, Circuit, Pair, Pulse, Readings, unitary_of
-from jqa_core.counting import counts_of
+from jqa_core.counting import counts_of, require_positive
 from jqa_core.errors import DeviceError
 from jqa_drivers.adoption import as_device
 from jqa_drivers.device import QuditDevice, lacked_methods
@@ -190,6 +190,8 @@ def _played(device: QuditDevice, circuit: Circuit) -> Reals:
         raise DeviceError(f"{name}: {fault}")
     if readings.taken < circuit.shots:
         raise DeviceError(f"{name}: run returned only {readings.taken} of a circuit's {circuit.shots} shots.")
+    if readings.powers is not None:
+        require_positive(readings)
     counts = counts_of(readings, device.dimension).clip(0)
     return np.asarray(counts / max(counts.sum(), 1e-300))
 
@@ -199,6 +201,7 @@ def _shares(device: QuditDevice, shots: int) -> Reals:
     readings, _ = checked_readings(Readings(powers=device.measure_B(shots)), device)  # type: ignore[arg-type]
     if readings.taken < shots:
         raise DeviceError(f"{type(device).__name__}: measure_B({shots}) returned only {readings.taken} rows of powers.")
+    require_positive(readings)
     counts = counts_of(readings, device.dimension).clip(0)
     return np.asarray(counts / counts.sum())
 

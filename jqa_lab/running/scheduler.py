@@ -14,7 +14,7 @@ from typing import TypeAlias
 from jqa_core.circuit import Readings
 from jqa_core.errors import DeviceError, JqaError, StorageError
 from jqa_core.plan import Plan
-from jqa_core.records import Acquisition, Notice, Record, Request, Stop
+from jqa_core.records import SET_ASIDE, Acquisition, Notice, Record, Request, Stop
 from jqa_drivers.bench_lock import BenchLock
 from jqa_drivers.device import QuditDevice
 from jqa_lab.running.budget import BudgetSpent, Surplus
@@ -170,7 +170,7 @@ class Scheduler:
             taken = record.taken if isinstance(record, Acquisition) else 0
             record = replace(record, time=time.time(), shots=self._state.shots + taken)
             self._recorder.write(record, readings)
-            if isinstance(record, Acquisition):
+            if isinstance(record, Acquisition) and record.request.purpose != SET_ASIDE:
                 self._acquired.append(record)
                 self._surplus.note(record.request.circuit.shots, record.taken)
             self.show(record)

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jqa_core.circuit import Circuit, Readings
-from jqa_core.counting import Tally, tally
+from jqa_core.counting import Tally, require_positive, tally
 from jqa_core.errors import DeviceError, JqaError, OperatorNeeded, TransientError
 from jqa_core.records import EXACT_SHOTS, SET_ASIDE, Acquisition, Notice, Record, Request
 from jqa_drivers.device import QuditDevice
 from jqa_drivers.inspection import checked_readings
 from jqa_drivers.user_code import describe
 from jqa_lab.running.control import Control
+from jqa_lab.running.darkness import Darkness
 
 RETRY_DELAYS = (0.05, 0.2, 1.0, 3.0)
 """The seconds before each new try after a passing fault. They grow, so that a restarting instrument gets its time."""
@@ -25,6 +26,8 @@ BATCH_SECONDS = 2.0
 """How long a pause or an abort may have to wait, unless a setting or a job takes so long that this would waste time."""
 UNDECLARED_SECONDS = 30.0
 """The same for a driver that declares no pace. Its time may be all overhead, so its circuits are cut less often."""
+MOST_DARK_CIRCUITS = 20
+"""If so many in a row have no light at all, the beam is not merely blocked for a moment."""
 
 
 class Aborted(Exception):
@@ -46,9 +49,17 @@ class Station:
         self.name = type(device).__name__
         self._number, self._control, self._log = number, control, log
         self._fastest_seen = math.inf
+        self._darkness, self._dark_circuits, self._dark_readings = Darkness(), 0, 0
 
     def measure(self, requests: Iterable[Request]) -> None:
-        waiting, failures = deque(requests), 0
+        before = self._dark_readings
+        self._measure(deque(requests))
+        if dark := self._dark_readings - before:
+            told = f"{dark:,} readings had no light, and were taken again. That makes {self._dark_readings:,} left out."
+            self._log.write(Notice(f"{self.name}: {told}"), None)
+
+    def _measure(self, waiting: deque[Request]) -> None:
+        failures = 0
         while waiting:
             self._control.wait()
             if self._control.aborted:
@@ -57,9 +68,10 @@ class Station:
             self._log.reserve(sum(request.circuit.shots for request in batch), len(batch))
             try:
                 for request, readings in self._play(list(batch)):
-                    self._log.write(self._acquisition(request, readings), readings)
+                    waiting.extend(self._keep(request, readings))
                     batch.popleft()
                     failures = 0
+                self._require_light()
             except OperatorNeeded as error:
                 if not self._control.attended:
                     raise
@@ -72,6 +84,36 @@ class Station:
                 self._control.wait(RETRY_DELAYS[failures])
                 failures += 1
             waiting.extendleft(reversed(batch))
+
+    def _keep(self, request: Request, readings: Readings) -> list[Request]:
+        """Write what was measured. Dark readings are set aside, and what is returned asks for them again."""
+        # A calibration, which has knobs, blocks the light on purpose.
+        if readings.powers is None or request.purpose == SET_ASIDE or request.circuit.knobs:
+            self._write(request, readings)
+            return []
+        is_dark = self._darkness.among(readings)
+        self._dark_readings += (dark := int(is_dark.sum()))
+        self._dark_circuits = 0 if (lit := readings.taken - dark) else self._dark_circuits + 1
+        if dark:
+            aside = replace(_with_shots(request, dark), purpose=SET_ASIDE)
+            self._write(aside, replace(readings, powers=readings.powers[is_dark]))
+        if lit:
+            kept = _with_shots(request, min(lit, request.circuit.shots))
+            self._write(kept, replace(readings, powers=readings.powers[~is_dark]))
+        if not self._darkness.knows_light:
+            require_positive(readings)
+        return [_with_shots(request, missing)] if (missing := request.circuit.shots - lit) > 0 else []
+
+    def _require_light(self) -> None:
+        if self._dark_circuits >= MOST_DARK_CIRCUITS:
+            self._dark_circuits = 0
+            raise OperatorNeeded(
+                "The meters have lost their light. Check that the beam is not blocked. If the laser was turned down, "
+                "stop the run and resume it."
+            )
+
+    def _write(self, request: Request, readings: Readings) -> None:
+        self._log.write(self._acquisition(request, readings), readings)
 
     def seconds(self, circuit: Circuit) -> float:
         return circuit.shots * self._pace(circuit) + self.device.seconds_per_setting
@@ -89,8 +131,8 @@ class Station:
             most = limit / pace if pace else max(UNDECLARED_SECONDS / self._fastest_seen, 10_000)
             if (pieces := math.ceil(circuit.shots / max(min(most, MOST_SHOTS), 1))) > 1:
                 shots = math.ceil(circuit.shots / pieces)
-                waiting.appendleft(replace(request, circuit=replace(circuit, shots=circuit.shots - shots)))
-                request = replace(request, circuit=replace(circuit, shots=shots))
+                waiting.appendleft(_with_shots(request, circuit.shots - shots))
+                request = _with_shots(request, shots)
             batch.append(request)
             seconds += self.seconds(request.circuit)
         return batch
@@ -138,3 +180,7 @@ class Station:
         return Acquisition(
             request, self._number, readings.taken, counts, readings.meters, raw, power, scatter, readings.calibration
         )
+
+
+def _with_shots(request: Request, shots: int) -> Request:
+    return replace(request, circuit=replace(request.circuit, shots=shots))

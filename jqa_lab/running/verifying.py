@@ -92,7 +92,7 @@ def _claims(session: Session) -> Iterator[Claim]:
             _, readings, crc32 = next(shots)
             yield from _recounted(circuits, record, readings, crc32)
             circuits += 1
-            if state.start is not None and state.start.strategy != CALIBRATION:
+            if state.start is not None and state.start.strategy != CALIBRATION and record.request.purpose != SET_ASIDE:
                 groups[record.request.group].append(record)
         elif isinstance(record, Turn) and record.reason == BLOCK:
             seen = [
