@@ -22,6 +22,7 @@ from jqa_lab.cli.fit import fit
 from jqa_lab.cli.importing import import_
 from jqa_lab.cli.init import init
 from jqa_lab.cli.listing import list_
+from jqa_lab.cli.plot import plot
 from jqa_lab.cli.replay import replay
 from jqa_lab.cli.report import report
 from jqa_lab.cli.resume import resume
@@ -53,6 +54,7 @@ for command in (
     replay,
     watch,
     export,
+    plot,
     report,
     calibrate,
     emulate,

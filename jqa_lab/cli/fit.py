@@ -23,6 +23,7 @@ _FILE = (
     "the prepared level, the shot and the window."
 )
 _COLUMNS = "Which columns hold the setting and the signal. Give their names, or their numbers counted from 1."
+_PLOT = "Draw the data and the fit, in a new .png, .pdf or .svg file."
 _VARIABLE = "The array, sheet or table to read, where the file holds several."
 _THRESHOLD = "Count a window as bright if it has N photons or more. By default, the best N is found."
 
@@ -36,7 +37,7 @@ def fit(
     ] = None,
     columns: Annotated[str | None, typer.Option("--columns", metavar="X,Y", help=_COLUMNS)] = None,
     variable: Annotated[str | None, typer.Option("--variable", metavar="NAME", help=_VARIABLE)] = None,
-    plot: Annotated[Path | None, typer.Option("--plot", metavar="FILE.png", help="Draw the data and the fit.")] = None,
+    plot: Annotated[Path | None, typer.Option("--plot", metavar="FILE", help=_PLOT)] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit a scan that you have saved in a file.
@@ -44,11 +45,10 @@ def fit(
     The fit needs no starting values, and its results are in the file's own units.
     """
     from jqa_core.errors import InputError
+    from jqa_sessions.scans import scan_values
 
     if kind.lower() not in _KINDS:
         raise InputError(f"There is no kind of fit '{kind}'. Choose from: {', '.join(_KINDS)}.")
-    if plot and plot.suffix.lower() != ".png":
-        raise InputError(f"The plot is a PNG picture, so the name {plot} must end in .png.")
     if kind.lower() == "readout":
         if columns is not None:
             raise InputError("--columns belongs to scans, not to `jqa fit readout`. Leave it out.")
@@ -63,7 +63,7 @@ def fit(
     if as_json:
         terminal.out.say_json(_fields(fitted))
     elif not fitted.problem:
-        for name, figure in _figures(fitted).items():
+        for name, figure in scan_values(fitted).items():
             terminal.out.say(f"{name:<18}{figure}")
     for note in fitted.notes:
         terminal.err.say(note)
@@ -102,23 +102,11 @@ def _readout(file: Path, variable: str | None, herald: bool, threshold: int | No
 
 
 def _draw(fitted: "Fit", path: Path) -> None:
-    from jqa_calibration.fits.figure import save_figure
-    from jqa_sessions.destination import new_file
+    from jqa_sessions.export.picture import write_picture
+    from jqa_sessions.report.scan_figure import scan_figure
 
-    with new_file(path) as scratch:
-        save_figure(fitted, ",   ".join(f"{name} {figure}" for name, figure in _figures(fitted).items()), scratch)
+    write_picture(lambda: scan_figure(fitted, titled=True), path)
     terminal.err.say(f"Wrote {path}")
-
-
-def _figures(fitted: "Fit") -> dict[str, str]:
-    from jqa_sessions.summary import with_error
-
-    figures = {name: with_error(value, fitted.errors[name]) for name, value in fitted.values.items()}
-    if "threshold" in figures:
-        figures["threshold"] = f"{fitted.values['threshold']:.0f} counts or more"
-    if "t2" in figures and 2 * fitted.errors["t2"] > fitted.values["t2"]:
-        figures["t2"] += " (too long for this scan to show)"
-    return figures
 
 
 def _fields(fitted: "Fit") -> dict[str, object]:

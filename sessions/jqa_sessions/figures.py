@@ -7,6 +7,8 @@ Colours are Okabe and Ito's, or maps ordered by lightness; lines also differ in 
 import base64
 import io
 import math
+import textwrap
+import warnings
 from collections.abc import Sequence
 from itertools import cycle, product
 from typing import Any
@@ -18,7 +20,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, ScalarFormatter
 
 from jqa_core.arrays import Complexes, Reals
 from jqa_core.records import FIELD, Comparison, Fit, Tau
@@ -31,6 +33,8 @@ MOST_LABELS = 16
 LONGEST_LABEL = 16
 MARKERS = "osD^v<>"
 NAMED_IN_THE_LEGEND = 12
+MISSING_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
+"""A label in a script that the font lacks is drawn as boxes, which says as much as this warning."""
 NOISE_SIGMAS = 4.0
 """The colours span at least this many errors, so that noise alone looks pale."""
 
@@ -38,11 +42,16 @@ NOISE_SIGMAS = 4.0
 def embedded(figure: Figure) -> str:
     """As the source of an image. Unlike SVG set into the page, images cannot clash in their ids."""
     drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", metadata={"Date": None})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", MISSING_GLYPH)
+        figure.savefig(drawing, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
 
 
-def tau_curve(measurements: Sequence[Tau | Fit], target: float, floor: float | None) -> Figure | None:
+def tau_curve(
+    measurements: Sequence[Tau | Fit], target: float, floor: float | None, against: Sequence[str] = ("sweeps", "shots")
+) -> Figure | None:
+    """With one panel for each of `against`."""
     if not measurements:
         return None
     sweeps, shots, tau, error, bound = np.array(
@@ -58,9 +67,10 @@ def tau_curve(measurements: Sequence[Tau | Fit], target: float, floor: float | N
     bars = np.array([np.clip(heights - bottom, 0, error), error])
     latest = np.array(sorted({sweeps[n]: n for n in np.flatnonzero(fitted)}.values()), int)
 
-    figure = Figure((8.6, 3.2), layout="constrained")
-    by_sweep, by_shots = figure.subplots(1, 2, sharey=True)
-    for axes, x, label, fits in ((by_sweep, sweeps, "Sweep", latest), (by_shots, shots, "Shots so far", fitted)):
+    figure = Figure((4.3 * len(against), 3.2), layout="constrained")
+    panels = figure.subplots(1, len(against), sharey=True, squeeze=False)[0]
+    scales = {"sweeps": (sweeps, "Sweep", latest), "shots": (shots, "Shots so far", fitted)}
+    for axes, (x, label, fits) in zip(panels, (scales[name] for name in against), strict=True):
         if fitted.any():
             band = heights[fits] - bars[0, fits], heights[fits] + bars[1, fits]
             axes.fill_between(x[fits], *band, color=GREEN, alpha=0.25, linewidth=0)
@@ -78,13 +88,14 @@ def tau_curve(measurements: Sequence[Tau | Fit], target: float, floor: float | N
         span = max(x.max(), 1)
         axes.set(xlabel=label, yscale="log", ylim=(bottom, 3 * shown.max()), xlim=(-0.05 * span, 1.05 * span))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.xaxis.set_major_formatter(EngFormatter())
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
-    by_sweep.set_ylabel("τ")
-    by_sweep.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    by_sweep.yaxis.set_minor_formatter(NullFormatter())
-    by_shots.xaxis.set_major_formatter(EngFormatter())
-    figure.legend(*by_sweep.get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    panels[0].set_ylabel("τ")
+    panels[0].yaxis.set_major_formatter(_power_of_ten)
+    panels[0].yaxis.set_minor_formatter(NullFormatter())
+    keys = panels[0].get_legend_handles_labels()
+    figure.legend(*keys, loc="outside upper center", ncols=3 * len(against), frameon=False, columnspacing=1)
     return figure
 
 
@@ -121,13 +132,13 @@ def eigenphase_circle(phases: Reals | None, errors: Reals | None) -> Figure | No
         axes.plot(*_points(angle, np.array([0.9, 1])), color=GREY, linewidth=0.8)
         axes.text(*_points(angle, 0.76), name, color="#666666", ha="center", va="center")
     axes.plot(0, 0, "+", color=GREY)
-    known = np.flatnonzero(np.isfinite(phases))
+    known, size = np.flatnonzero(np.isfinite(phases)), "medium" if len(phases) <= 36 else "xx-small"
     for j, place in zip(known, _spread(phases[known], min(0.15, 5.5 / len(phases))), strict=True):
         reach = errors[j] if errors[j] < math.pi else math.pi
         arc = phases[j] + reach * np.linspace(-1, 1, 61)
         axes.fill(*np.hstack([_points(arc, 1.07), _points(arc[::-1], 0.93)]), color=VERMILION, linewidth=0)
         axes.plot(*_points(np.array([phases[j], place]), np.array([1.07, 1.19])), color=GREY, linewidth=0.6)
-        axes.text(*_points(place, 1.28), str(j), ha="center", va="center", fontsize=10 if len(phases) <= 36 else 6)
+        axes.text(*_points(place, 1.28), str(j), ha="center", va="center", size=size)
     axes.plot(*_points(phases[known]), "o", color=BLUE, markersize=5, markeredgecolor="white", markeredgewidth=0.5)
     return figure
 
@@ -158,13 +169,13 @@ def residual_map(magnitudes: Reals, errors: Reals) -> Figure | None:
     figure = Figure((4.2, 3.9), layout="constrained")
     axes = figure.add_subplot(xlabel="From vector j", ylabel="To vector i")
     bar = _matrix(axes, off_diagonal, "cividis", Normalize(0, top), "Squared magnitude")
-    bar.formatter = StrMethodFormatter("{x:.3g}")
+    bar.formatter = ScalarFormatter(useMathText=True)
+    bar.formatter.set_powerlimits((-2, 3))
     for level in range(len(magnitudes)):
         axes.add_patch(Rectangle((level - 0.5, level - 0.5), 1, 1, facecolor="white", linewidth=0))
-    keys = [
-        Patch(facecolor="white", edgecolor=GREY, hatch="////", label="not measured"),
-        Patch(facecolor="white", edgecolor=GREY, label="diagonal"),
-    ]
+    keys = [Patch(facecolor="white", edgecolor=GREY, label="diagonal")]
+    if np.isnan(off_diagonal).sum() > len(magnitudes):
+        keys.append(Patch(facecolor="white", edgecolor=GREY, hatch="////", label="not measured"))
     figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     return figure
 
@@ -180,6 +191,22 @@ def generator_maps(comparison: Comparison) -> Figure:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(8, integer=True))
     figure.colorbar(image, ax=panels, label="rad")
+    return figure
+
+
+def noise_causes(causes: Sequence[tuple[str, float, float]]) -> Figure | None:
+    """Each cause of M's infidelity, given as its name, value and error. The largest is on top."""
+    if not causes:
+        return None
+    names, values, errors = zip(*sorted(causes, key=lambda cause: cause[1]), strict=True)
+    figure = Figure((4.3, 1 + 0.6 * len(causes)), layout="constrained")
+    axes = figure.add_subplot(xlabel="Infidelity (%)", ylim=(-0.6, len(causes) - 0.4))
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    percent = 100 * np.array([values, errors])
+    axes.errorbar(percent[0], range(len(causes)), xerr=percent[1], fmt="o", color=BLUE, ms=4, capsize=3)
+    labels = [textwrap.fill(name[0].upper() + name[1:], 26, max_lines=4) for name in names]
+    axes.set_yticks(range(len(causes)), labels, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
     return figure
 
 
@@ -212,6 +239,10 @@ def eigenphase_curves(
     if phases.shape[1] <= NAMED_IN_THE_LEGEND:
         figure.legend(loc="outside right upper", frameon=False)
     return figure
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    return "10" + str(round(math.log10(value))).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def _is_drawable(label: str) -> bool:

@@ -72,7 +72,7 @@ def test_readout_of_one_array_among_several(jqa):
         ("rabi absent.csv", "absent.csv"),
         ("rabi scan.csv --herald", "readout"),
         ("rabi scan.csv --columns 2", "--columns 1,3"),
-        ("rabi scan.csv --plot fit.pdf", ".png"),
+        ("rabi scan.csv --plot fit.jpg", ".png"),
         ("readout scan.csv", "scan.csv"),
         ("readout scan.csv --columns 1,2", "--columns"),
     ],

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from jqa_core.arrays import Complexes, Reals
 from jqa_core.circuit import LOST, UNWATCHED
 from jqa_core.records import FIELD, Check, Finding, Step, Tau
 from jqa_sessions.bench import findings
+from jqa_sessions.export.uncertainty import unitary_covariance, unitary_errors
 from jqa_sessions.hdf5 import layout
 from jqa_sessions.hdf5.codec import Rows
 from jqa_sessions.hdf5.storage import Commit, reading
@@ -49,6 +52,17 @@ class Contents:
         """The part of the file on which the result is based. A running session may have grown since."""
         return self.session.commit
 
+    @cached_property
+    def covariance(self) -> Reals | None:
+        return unitary_covariance(self.state.ended_on or self.state.fit)
+
+    @property
+    def errors(self) -> Complexes | None:
+        return None if self.covariance is None else unitary_errors(self.covariance, self.session.dimension)
+
+    def uncertainty(self) -> dict[str, Any]:
+        return {"unitary_errors": self.errors, "unitary_covariance": self.covariance}
+
     def about(self) -> dict[str, Any]:
         return {
             "export_version": EXPORT_VERSION,
@@ -58,7 +72,7 @@ class Contents:
         }
 
     def values(self) -> dict[str, Any]:
-        return self.result.values() | self.about()
+        return self.result.values() | self.uncertainty() | self.about()
 
     def tables(self) -> dict[str, Table]:
         return {

@@ -14,6 +14,7 @@ from jqa_core.arrays import Complexes
 from jqa_sessions.export.contents import Columns, Contents, Table
 from jqa_sessions.hdf5.codec import Rows
 from jqa_sessions.noise import LIFETIME_COLUMNS
+from jqa_sessions.result import plain
 
 # A spreadsheet set to another separator begins a cell after a semicolon, tab or line break, even inside quotes.
 _FORMULA = re.compile(r'(^|[;\t\r\n])(?=[ "]*[=+\-@＝＋－＠])|^(?=[\t\r])')
@@ -28,7 +29,8 @@ _OPTIONAL = ("noise_floor", "fidelity", "fidelity_error", "infidelity", "infidel
 
 
 def write_json(contents: Contents, path: Path) -> None:
-    head = contents.result.to_json() | contents.about() | {"provenance": contents.origin.segments}
+    head = contents.result.to_json() | {name: plain(value) for name, value in contents.uncertainty().items()}
+    head |= contents.about() | {"provenance": contents.origin.segments}
     with path.open("w", encoding="ascii") as stream:
         stream.write("{\n" + ",\n".join(f' "{key}": {_strict(value)}' for key, value in head.items()))
         for name, table in contents.tables().items():
@@ -84,13 +86,29 @@ def _hamiltonian(contents: Contents) -> Table:
     return _by_level(contents, "column", contents.result.hamiltonian, errors)
 
 
+def _unitary(contents: Contents) -> Table:
+    """The errors come last, where they shift none of the first release's columns."""
+    rows = next(_by_level(contents, "column", contents.result.unitary).pieces())
+    errors = _parts("error", _or_unknown(contents, contents.errors).T)
+    return Table.of({name: rows[name] for name in rows.dtype.names or ()} | errors)
+
+
+def _covariance(contents: Contents) -> Table:
+    if contents.covariance is None:
+        return Table.of({"entry": np.array([], str)})
+    levels = range(contents.session.dimension)
+    names = [f"m_{row}_{column}_{part}" for part in ("real", "imag") for row in levels for column in levels]
+    return Table.of({"entry": np.array(names)} | dict(zip(names, contents.covariance, strict=True)))
+
+
 CSV_TABLES: dict[str, Callable[[Contents], Table]] = {
     "result": _result,
     "eigenphases": lambda contents: Table.of(_spectrum(contents)),
     "eigenvectors": _eigenvectors,
     "tau_history": lambda contents: contents.tables()["tau_history"],
     "counted_tau": lambda contents: contents.tables()["counted_tau"],
-    "unitary": lambda contents: _by_level(contents, "column", contents.result.unitary),
+    "unitary": _unitary,
+    "covariance": _covariance,
     "hamiltonian": _hamiltonian,
     "noise": lambda contents: contents.noise_tables()["noise"],
     "findings": lambda contents: contents.bench_tables()["findings"],

@@ -1,8 +1,6 @@
-"""A fit as a picture. matplotlib's global state is left alone, so any thread may draw."""
+"""A scan and its fit, as a picture."""
 
 import textwrap
-import warnings
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,34 +10,35 @@ from matplotlib.ticker import MaxNLocator
 
 from jqa_drivers.calibration_file import Fit
 from jqa_sessions.figures import BLUE, INK, VERMILION
+from jqa_sessions.scans import scan_values
 
 _MAX_LABEL = 70
+_MAX_BARS = 100
+"""More points than this are drawn small, and without error bars."""
 
 
-def save_figure(fit: Fit, caption: str, path: Path) -> None:
-    """Write a PNG of the data and what was made of them, with the verdict above."""
-    with warnings.catch_warnings():
-        # A label in a script that the font lacks is drawn as boxes, which says as much as the warning.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        _figure(fit, caption).savefig(path, format="png", dpi=130)
-
-
-def _figure(fit: Fit, caption: str) -> Figure:
-    figure = Figure(figsize=(10 if fit.matrix else 8, 4.8), layout="constrained")
+def scan_figure(fit: Fit, *, titled: bool = False) -> Figure:
+    """The data and what was made of them. If `titled`, the verdict stands above, and the figure is larger."""
+    is_wide = titled or fit.matrix
+    figure = Figure((8.6, 4.8 if titled else 3.4) if is_wide else (4.3, 3.0), layout="constrained")
     axes = figure.add_subplot(1, 2 if fit.matrix else 1, 1)
     if fit.matrix:
         _draw_histogram(axes, fit)
         _draw_confusion(figure, fit.matrix)
     else:
-        axes.plot(fit.x, fit.y, ".", color=BLUE, markersize=4 if len(fit.x) > 100 else 8)
+        is_few = len(fit.x) <= _MAX_BARS
+        errors = fit.y_errors if is_few and fit.y_errors else None
+        axes.errorbar(fit.x, fit.y, errors, fmt=".", color=BLUE, markersize=5 if is_few else 3, linewidth=0.7)
         axes.plot(fit.curve_x, fit.curve_y, color=VERMILION, linestyle="--" if fit.problem else "-")
         axes.ticklabel_format(useOffset=False)
-        axes.xaxis.set_major_locator(MaxNLocator(6))
+        axes.xaxis.set_major_locator(MaxNLocator(6 if is_wide else 4))
     # Labels come from the user's file, where a dollar sign does not begin a formula.
     axes.set_xlabel(_label(fit.x_label), parse_math=False, usetex=False)
     axes.set_ylabel(_label(fit.y_label), parse_math=False, usetex=False)
-    title = textwrap.fill(f"Failed: {fit.problem}" if fit.problem else caption, 90)
-    figure.suptitle(title, color=VERMILION if fit.problem else INK, fontsize=11, parse_math=False, usetex=False)
+    if titled:
+        values = ",   ".join(f"{name} {value}" for name, value in scan_values(fit).items())
+        title = textwrap.fill(f"Failed: {fit.problem}" if fit.problem else values, 90)
+        figure.suptitle(title, color=VERMILION if fit.problem else INK, parse_math=False, usetex=False)
     return figure
 
 
