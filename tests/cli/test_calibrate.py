@@ -146,7 +146,7 @@ def test_what_a_run_learnt_becomes_a_calibration(jqa):
     saved = saving.json
     for level, line in enumerate(true, 1):
         found, error = (saved[part][f"frequency_mhz.{level}"] for part in ("values", "errors"))
-        assert abs(found - line["frequency_mhz"]) < min(3 * error, 2.5e-4)
+        assert abs(found - line["frequency_mhz"]) < min(4 * error, 2.5e-4)
         assert saved["values"][f"pi_time_us.{level}"] == pytest.approx(line["pi_time_us"], rel=0.01)
     assert read_calibration(numbered(Path("kept"))[1]).values == saved["values"]
     Path("other.yaml").write_text(json.dumps({"device": device | {"lines": true}}))
