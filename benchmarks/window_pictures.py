@@ -8,11 +8,11 @@ IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 SIZE = (1600, 900)
 BARIUM = """
 device: {driver: mock, dimension: 5, seed: 1, unknown: {haar: 7}, preset: barium}
-algorithm: {target_tau: 1e-2, pivoting: amplified}
+algorithm: {target_tau: 1e-2, tau_of: unitary_part, pivoting: amplified}
 """
 WANDERING = """
 device: {driver: mock, dimension: 5, seed: 1, unknown: {haar: 7}, preset: barium, noise: {field_walk_microgauss: 360}}
-algorithm: {target_tau: 1e-2, pivoting: amplified}
+algorithm: {target_tau: 1e-2, tau_of: unitary_part, pivoting: amplified}
 """
 
 

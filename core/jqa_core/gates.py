@@ -38,7 +38,8 @@ class Gate(Section):
     def _one_source(self) -> Self:
         given = [key for key in ("haar", "gate", "file", "hamiltonian") if getattr(self, key) is not None]
         if len(given) != 1:
-            raise ValueError(f"give one of haar, gate, file and hamiltonian, not {' and '.join(given) or 'none'}.")
+            excess = f", not {' and '.join(given)}" if given else ""
+            raise ValueError(f"give one of haar, gate, file and hamiltonian{excess}.")
         if (self.hamiltonian is None) != (self.time is None):
             raise ValueError("hamiltonian and time go together. Give both, or neither.")
         if self.nearest_unitary and self.file is None:

@@ -38,7 +38,7 @@ def attend(app: QApplication, file: Path | None) -> None:
 
     def survive(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         sys.__excepthook__(kind, error, trace)
-        window.banner.warn(f"A fault in the window itself: {error!r}. Runs and sessions are not affected.")
+        window.news.warn(f"A fault in the window itself: {error!r}. Runs and sessions are not affected.")
 
     sys.excepthook = survive
     for number in (signal.SIGINT, signal.SIGTERM):

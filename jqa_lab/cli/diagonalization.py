@@ -2,17 +2,22 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
+from jqa_core.errors import JqaError
 from jqa_core.records import Record, Step
 from jqa_lab.cli import terminal
 from jqa_lab.cli.exits import Exit
-from jqa_lab.cli.printout import print_result
+from jqa_lab.cli.printout import print_result, print_sheet
 from jqa_lab.cli.progress import progress_display
 from jqa_lab.configuration import Configuration
 from jqa_lab.running.control import Control
 from jqa_lab.running.run import RunHooks, start
+from jqa_sessions.display import Sheet
 from jqa_sessions.result import Result
+from jqa_sessions.session import Session
 from jqa_sessions.state import RunState
 
 DEMO_SECONDS_PER_STEP = 0.08
@@ -36,15 +41,25 @@ def attend_and_print(
 ) -> Exit:
     control = Control()
     shots_before = past and past.shots
-    with progress_display([*filter(None, [notes]), f"Recording to {path}"], control, past) as display:
+    with progress_display([*filter(None, [notes]), f"Recording to {path}"], control, past, path) as display:
         result = run(RunHooks(control, [display]))
     if result.status == "converged" and result.shots == shots_before:
         terminal.err.say("This run has already met its target, so no shots were taken. Try a smaller --target-tau.")
     terminal.err.say()
     if result.status == "failed" and (as_json or not terminal.out.is_terminal):  # else the result says it in plain view
         terminal.err.say(f"Error: {result.message}", "red")
-    print_result(result, path, notes, as_json=as_json)
+    if as_json or (sheet := _sheet(result, path)) is None:
+        print_result(result, path, notes, as_json=as_json)
+    else:
+        print_sheet(sheet, Exit.after(result.status))
     return Exit.after(result.status)
+
+
+def _sheet(result: Result, path: Path) -> Sheet | None:
+    """After a fault of the disk, `result` knows more than the session does, which may not even be readable."""
+    with suppress(JqaError, OSError):
+        return replace(Session(path).account(), result=replace(result, session=path)).sheet()
+    return None
 
 
 def _slow_motion() -> Callable[[Record], None]:

@@ -25,7 +25,7 @@ def attend_and_print_series(play: Callable[[RunHooks, Watcher], Series], *, as_j
         past = None
         with suppress(InputError):
             past = Session(path).state()
-        with progress_display([title], control, past) as display:
+        with progress_display([title], control, past, path) as display:
             yield display
         if (failure := failure_beside(path)).exists():
             terminal.err.say(f"{title} failed: {failure.read_text('utf-8').strip()}", "red")

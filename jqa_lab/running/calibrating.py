@@ -114,6 +114,7 @@ def calibrate(
         opening = Start(CALIBRATION, math.nan, frame, no_gate, math.nan, math.nan, time=time.time())
         with Recorder(log) as recorder:
             displays = [*hooks.displays, *notifiers, show_new_fits]
+            hooks.control.mark_pauses_of(log)
             scheduler = Scheduler([device], recorder, RunState(d), hooks.control, displays)
             result = play_segment(scheduler, recorder, opening, provenance, plan())
         return Outcome(result, so_far(), filed[0] if filed else None)

@@ -122,6 +122,7 @@ def diagonalize_into(
         time=time.time(),
         shots=state.shots,
     )
+    hooks.control.mark_pauses_of(recorder.path)
     scheduler = Scheduler(devices, recorder, state, hooks.control, hooks.displays, settings.max_shots)
     provenance = provenance | {"algorithm": settings.model_dump(mode="json")}
 

@@ -86,7 +86,7 @@ def sentences(result: Answer) -> list[str]:
     """The errors of the bench that stand out from the noise, the clearest first."""
     if result.bench is None:
         return []
-    every, least = findings(result), SEEN if result.has_noise_fit else RELEASED_SEEN
+    every, least = findings(result), _least_seen(result)
     seen = [found for found in every if found.kind != CONFUSION and _significance(found) > least]
     seen.sort(key=_significance, reverse=True)
     said = [f"{_worded(found, 1, every, result)}." for found in seen[:MOST_SENTENCES]]
@@ -103,12 +103,21 @@ def sentences(result: Answer) -> list[str]:
 
 
 def finding_table(result: Answer) -> Table:
-    """Every finding but those of `readout_table`."""
-    every = findings(result)
+    """Every finding but those of `readout_table`. Those that stand out from the noise come first."""
+    every, least = findings(result), _least_seen(result)
     listed = (found for found in every if found.kind != CONFUSION)
-    ordered = sorted(listed, key=lambda found: (found.device, bool(found.subject)))
-    rows = [[_worded(found, 0, every, result), with_error(found.value, found.error), found.unit] for found in ordered]
-    return Table(["Quantity", "Value", "Unit"], rows, [])
+    ordered = sorted(listed, key=lambda found: (_significance(found) <= least, found.device, bool(found.subject)))
+    rows = [
+        [
+            _worded(found, 0, every, result),
+            with_error(found.value, found.error),
+            found.unit,
+            "yes" if _significance(found) > least else "no",
+        ]
+        for found in ordered
+    ]
+    footnote = f"An error is seen if it is over {least:g} standard errors from none. The others may be shot noise."
+    return Table(["Quantity", "Value", "Unit", "Seen"], rows, [footnote])
 
 
 def readout_table(result: Answer) -> Table | None:
@@ -156,6 +165,10 @@ def _hidden_floor(result: Answer) -> float:
     others, decay, error = len(result.eigenvectors) - 1, result.bench["decay"], result.bench["decay_error"]
     is_counted = decay > RELEASED_SEEN * error and result.tau >= others * decay
     return 0.0 if is_counted else float(others * min(upper_limit(decay, error), 1))
+
+
+def _least_seen(result: Answer) -> float:
+    return SEEN if result.has_noise_fit else RELEASED_SEEN
 
 
 def _significance(found: Finding) -> float:

@@ -13,6 +13,8 @@ LIMIT_SIGMAS = 2.0
 """An upper limit lies this many errors above the estimate."""
 HINT_SIGMAS = 2.0
 """Where M is seen to be noisy, a cause that is this many errors above zero is worth a mention."""
+NOTHING = 1e-20
+"""A cause that cannot act on this M comes out smaller than this, from rounding alone."""
 LIFETIME_COLUMNS = {
     "value": "lifetime_uses",
     "error": "lifetime_error_uses",
@@ -107,7 +109,8 @@ def budget_table(parts: Sequence[dict[str, Any]] | None, labels: Sequence[str] |
     for part in _largest_first(parts):
         name, value, error = cause(part, labels), part["value"], part["error"]
         seen = "yes" if _is_seen(value, error) else "no"
-        rows.append([name[0].upper() + name[1:], with_error(100 * value, 100 * error), seen])
+        size = with_error(100 * value, 100 * error) if max(abs(value), error) > NOTHING else "0"
+        rows.append([name[0].upper() + name[1:], size, seen])
     footnote = f"A cause is seen if it is over {SEEN:g} standard errors above zero. The others may be shot noise."
     return Table(["Cause", "Infidelity (%)", "Seen"], rows, [footnote])
 

@@ -130,7 +130,7 @@ class Progress:
 
 
 class Ending(NamedTuple):
-    """How a run ended, and how much that should worry its reader."""
+    """How a run ended or stands, and how much that should worry its reader."""
 
     name: str
     text: str
@@ -144,12 +144,6 @@ class Ending(NamedTuple):
             return self.text
         count = "" if len(self.warnings) == 1 else f" (1 of {len(self.warnings)})"
         return f"{self.text}\nWarning{count}: {self.warnings[0]}"
-
-
-KILLED = Ending(
-    "Unfinished", "The run was killed before it ended. What it recorded is kept, and it can be resumed.", "fault"
-)
-"""For a session that has no ending, and that no program is writing."""
 
 
 def progress_of(state: RunState) -> Progress:

@@ -14,6 +14,7 @@ from jqa_core.arrays import Complexes, Integers, Reals
 from jqa_core.circuit import Readings, Values
 from jqa_core.files.text import from_home
 from jqa_core.records import Acquisition, Fit, Record, Start, Tau
+from jqa_sessions.account import Account
 from jqa_sessions.display import Printable, Sheet, shown
 from jqa_sessions.hdf5 import layout
 from jqa_sessions.hdf5.codec import (
@@ -25,14 +26,12 @@ from jqa_sessions.hdf5.codec import (
     decode_readings,
     shots_in,
 )
-from jqa_sessions.hdf5.lock import has_writer
+from jqa_sessions.hdf5.lock import has_writer, presence_at
 from jqa_sessions.hdf5.operations import OpsDecoder
 from jqa_sessions.hdf5.provenance import unflatten
 from jqa_sessions.hdf5.storage import PIECE_BYTES, Commit, Stored, reading
-from jqa_sessions.progress import ending_of, is_calibration
 from jqa_sessions.result import Result, result_of
 from jqa_sessions.state import RunState
-from jqa_sessions.summary import result_sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,14 +69,12 @@ class Session(Printable):
     def result(self) -> Result:
         return replace(result_of(self.state()), session=self.path.absolute())
 
+    def account(self) -> Account:
+        presence, state = presence_at(self.path), self.state()
+        return Account(state, replace(result_of(state), session=self.path), self.provenance(), presence)
+
     def sheet(self) -> Sheet:
-        state, notes = self.state(), self.provenance().get("notes", "")
-        sheet = result_sheet(replace(result_of(state), session=self.path), notes)
-        if not is_calibration(state):
-            return sheet
-        ending = ending_of(state)
-        headline = " ".join(["The log of a calibration.", ending.text if ending else "It has not ended."])
-        return replace(sheet, headline=headline, figures={"Shots": f"{state.shots:,}"})
+        return self.account().sheet()
 
     def plot(self) -> "Figure":
         """τ against sweeps and against shots."""

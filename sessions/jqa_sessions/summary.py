@@ -11,10 +11,11 @@ from jqa_sessions.display import Table as Table
 from jqa_sessions.rounding import with_error as with_error
 
 ENERGY_CAVEAT = "Each energy is -phase/t. The energies are known only up to a common shift, and modulo 2π/t."
+NOISE, MODEL, BENCH = "M's noise", "Test of the model", "The bench"
 VERDICTS: dict[Status, str] = {
     "converged": "Converged: τ is below the target, at 95 % confidence.",
     "noise_floor": "Stopped at the noise floor: τ no longer falls, and was not shown to be below the target.",
-    "budget": "Out of budget: the shots or sweeps allowed ran out before τ was shown to be below the target.",
+    "budget": "Stopped short: the shots or sweeps allowed ran out before τ was shown to be below the target.",
     "aborted": "Aborted: the run was stopped on request. What it had measured is kept.",
     "failed": "Failed: the run could not go on. What it had measured is kept.",
     "unfinished": "Unfinished: the run is still going, or was killed.",
@@ -27,20 +28,27 @@ def result_sheet(result: Answer, notes: str = "") -> Sheet:
     terms = comparing.terms_table(result.comparison, result.labels) if result.comparison else None
     of_m = eigenphase_table(result), eigenvector_table(result), hamiltonian_table(result)
     tables = filter(None, [*of_m, terms, bench.readout_table(result)])
-    footer = {"Notes": notes, "Session": str(result.session or "")}
-    if result.bench is not None:
-        footer = {
-            "M's noise": _indented(noise.sentences(result)),
-            "Test of the model": bench.model_verdict(result.bench),
-            "The bench": _indented(bench.sentences(result)),
-        } | footer
+    footer = {heading: _indented(sentences) for heading, sentences in findings(result).items()}
+    footer |= {"Notes": notes, "Session": str(result.session or "")}
     return Sheet(verdict(result), result_figures(result), list(tables), result.warnings, footer)
 
 
+def findings(result: Answer) -> dict[str, list[str]]:
+    """What the fit has found, in sentences under their headings."""
+    if result.bench is None:
+        return {}
+    said = {
+        NOISE: noise.sentences(result),
+        MODEL: [bench.model_verdict(result.bench)],
+        BENCH: bench.sentences(result),
+    }
+    return {heading: sentences for heading, sentences in said.items() if sentences}
+
+
 def status_name(result: Answer) -> str:
-    """Imported counts had no budget to run out of. They are just too few for the target."""
-    if result.is_imported and result.status == "budget":
-        return "Imported"
+    """The status `budget` stands for any run that ends short of its goal, whether or not its shots ran out."""
+    if result.status == "budget":
+        return "Imported" if result.is_imported else "Stopped short"
     return result.status.replace("_", " ").capitalize()
 
 
@@ -81,6 +89,7 @@ def eigenphase_table(result: Answer) -> Table | None:
         columns["Energy (rad per unit of t)"] = _with_errors(result.energies, result.energy_errors)
         footnotes.append(ENERGY_CAVEAT)
     if result.eigenphase_deviations is not None:
+        columns["Expected (rad)"] = [f"{phase:z.5f}" for phase in phases - result.eigenphase_deviations]
         columns["Minus expected (rad)"] = _with_errors(result.eigenphase_deviations, errors)
     if result.lifetimes is not None:
         columns["Lifetime (uses of M)"] = list(map(noise.lifetime_text, result.lifetimes))
@@ -143,7 +152,7 @@ def duration(seconds: float) -> str:
 
 
 def _indented(sentences: list[str]) -> str:
-    return "".join(f"\n  {sentence}" for sentence in sentences)
+    return sentences[0] if len(sentences) == 1 else "".join(f"\n  {sentence}" for sentence in sentences)
 
 
 def _matrix_rows(matrix: Complexes, labels: list[str] | None) -> list[list[str]]:

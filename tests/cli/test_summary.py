@@ -54,8 +54,8 @@ def test_the_table_has_energies_deviations_and_degenerate_sets():
     result = Result("converged", 9, 1, eigenphases=phases, eigenphase_errors=errors, degenerate=[[1, 2]], **extras)
     table = summary.eigenphase_table(result)
     assert table.rows[:2] == [
-        ["0", "0", "0", "0", ""],
-        ["1", "1.000 ± 0.020", "-0.500 ± 0.010", "0.100 ± 0.020", "1, 2"],
+        ["0", "0", "0", "0.00000", "0", ""],
+        ["1", "1.000 ± 0.020", "-0.500 ± 0.010", "0.90000", "0.100 ± 0.020", "1, 2"],
     ]
     assert ENERGY_CAVEAT in table.footnotes
 

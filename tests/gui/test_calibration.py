@@ -13,6 +13,7 @@ from jqa_calibration import store
 from jqa_drivers.calibration_file import Calibration, Fit, numbered, read_calibration
 from jqa_drivers.emulators.keysight import emulate
 from jqa_gui.shell.calibration_page import CalibrationPage
+from jqa_gui.style.names import subject_in_words
 from jqa_gui.style.theme import DARK
 from jqa_gui.views.fit import FitView
 
@@ -31,7 +32,7 @@ def column(tree, number):
 def test_calibrating_waits_for_the_operator_and_shows_each_fit(user):
     window, page = user.window, user.window.calibration
     user.click("calibrate")
-    assert "nothing to calibrate" in window.banner.text
+    assert "nothing to calibrate" in window.news.text
     with emulate(np.eye(2, dtype=complex), 3) as emulation:
         user.configure(json.dumps({"device": emulation.device | {"calibrations": "kept"}}), "ion.json")
         emulation.faults.inject("lose_ion", after=10)
@@ -45,7 +46,7 @@ def test_calibrating_waits_for_the_operator_and_shows_each_fit(user):
         user.wait_for("Calibrated")
     [filed] = numbered(Path("kept")).values()
     fits = read_calibration(filed).fits
-    assert [text.lower() for text in live] == [f"the {fit.kind} fit of {fit.subject}" for fit in fits]
+    assert [text.lower() for text in live] == [f"the {fit.kind} fit of {subject_in_words(fit.subject)}" for fit in fits]
     assert column(page.list, 2) == ["✓ good"] * len(fits)
     np.testing.assert_array_equal(page.view.points.getData(), [fits[0].x, fits[0].y])
     np.testing.assert_array_equal(page.view.curve.getData(), [fits[0].curve_x, fits[0].curve_y])
@@ -90,7 +91,7 @@ def test_the_history_shows_failures_and_rolls_back(user):
 
     Path("cut.json").write_bytes(failed.read_bytes()[:300])
     user.window.open(Path("cut.json"))
-    assert "not a complete calibration" in user.window.banner.text
+    assert "not a complete calibration" in user.window.news.text
 
 
 def test_a_sessions_calibration_is_found_where_it_was_or_beside_it_or_else_has_no_scans(qtbot):

@@ -33,7 +33,7 @@ def test_a_resumed_run_continues_its_curve():
     model = folded(open_session("run.h5").records(circuits=False))
     assert (np.diff(np.array(model.curve.running)[:, :3], axis=0) >= 0).all()
     beginnings = [entry.text.split()[0] for entry in model.entries]
-    assert beginnings.index("Started:") < beginnings.index("Budget.") < beginnings.index("Resumed:")
+    assert beginnings.index("Started:") < beginnings.index("Stopped") < beginnings.index("Resumed:")
 
 
 def test_a_long_run_is_thinned_evenly_and_keeps_its_measurements():

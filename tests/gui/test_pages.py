@@ -227,7 +227,7 @@ def test_a_declared_scheme_is_drawn_and_a_foreign_one_is_passed_over(qtbot):
     assert scheme_of(Origin([{"devices": [{"identity": {"scheme": "lambda"}}]}]), 3, ()) is None
 
 
-def test_compare_replaces_the_expected_gate_until_another_session_is_opened(reader, fitted):
+def test_compare_replaces_the_expected_gate_until_another_session_is_opened(reader, fitted, monkeypatch):
     view = opened(reader, fitted)["comparison"]
     own = view.figures.text()
     assert with_error(Session(fitted).result.fidelity, Session(fitted).result.fidelity_error) in own
@@ -241,6 +241,9 @@ def test_compare_replaces_the_expected_gate_until_another_session_is_opened(read
     reader.window.menus.actions["compare"].trigger()
     reader.wait(lambda: "identity" in view.caption.text())
     assert float(view.figures.text().split(": ")[1].split()[0]) == pytest.approx(1 / 9, abs=0.03)  # |tr F|² = 1
+    monkeypatch.setattr(reader.window.runner, "send_on_errand", (sent := []).append)
+    reader.save_as("report", "page.html")
+    assert sent[0].arguments["gate"]["gate"] == "identity"
     assert opened(reader, fitted)["comparison"].figures.text() == own
 
 
@@ -248,11 +251,12 @@ def test_verify_tells_a_sound_session_from_an_edited_one(reader, fitted):
     shutil.copy(fitted, "edited.h5")
     with h5py.File("edited.h5", "r+") as file:
         file["shots/outcome"][:20] = 2 - file["shots/outcome"][:20].clip(0) // 2
-    for path, tone in ((fitted, "good"), (Path("edited.h5"), "fault")):
+    for path, tone in ((fitted, "plain"), (Path("edited.h5"), "fault")):
         opened(reader, path)
         reader.click("verify")
-        reader.wait(lambda: "verified" in reader.window.banner.text)
-        assert reader.window.banner.tone == tone
+        reader.wait(lambda: "verified" in reader.window.news.text)
+        assert reader.window.news.tone == tone
+        assert reader.window.banner.text.startswith("Converged")
 
 
 def test_the_browser_lists_sifts_and_opens(reader, fitted):

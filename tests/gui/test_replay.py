@@ -68,7 +68,7 @@ def test_overlays_export_report_and_picture(user, finished, monkeypatch):
     user.save_as("save_tau", "tau.png")
     assert QImage("tau.png").width() == user.window.gallery.tau.width()
     user.save_as("save_map", "tau.png")
-    assert "never overwritten" in user.window.banner.text
+    assert "never overwritten" in user.window.news.text
 
 
 def test_a_bad_file_is_a_message_and_changes_nothing(user, finished):
@@ -83,7 +83,8 @@ def test_a_bad_file_is_a_message_and_changes_nothing(user, finished):
     ):
         Path(name).write_bytes(content)
         drop(user.window, name)
-        assert words in user.window.banner.text
+        assert words in user.window.news.text
+        assert user.window.banner.tone == "good"
         assert user.state == "Converged"
         assert user.window.settings.configuration().devices[0].settings.dimension == 8
 

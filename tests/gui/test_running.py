@@ -138,7 +138,7 @@ def test_a_real_bench_is_reached_only_by_check(user):
     user.configure("device: {driver: moody}")
     assert not Path("opened").exists()
     user.click("check")
-    user.wait(lambda: "No fault" in user.window.banner.text)
+    user.wait(lambda: "No fault" in user.window.news.text)
     assert Path("opened").exists()
     assert "Shots: about" in user.window.settings.estimate.text()
 
@@ -160,7 +160,7 @@ def test_following_the_command_line_and_resuming_with_a_larger_budget(user):
         user.wait_for("Following")
         assert not any(user.can(name) for name in ("pause", "abort", "resume"))
         Path("dawdle").unlink()
-        user.wait(lambda: user.state == "Budget" and user.can("resume"))
+        user.wait(lambda: user.state == "Stopped short" and user.can("resume"))
     assert_plot_is_the_session(user.window)
 
     def raise_the_limit():

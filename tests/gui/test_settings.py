@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QFileDialog, QToolButton
 from jqa_core.config.yaml_file import parse_yaml
 from jqa_core.gates import Gate
 from jqa_gui.forms.fields import Field, one_line
+from jqa_gui.shell.manual import Manual
 from jqa_gui.style.names import in_words
 from jqa_lab.configuration import load_configuration
 
@@ -48,7 +49,7 @@ def test_an_error_stands_beside_its_field_and_stops_a_run(user):
         assert words in field.problem.text()
         assert field.problem.isVisible()
         user.click("run")
-        assert key in user.window.banner.text
+        assert f"{in_words(key.rpartition('.')[2])}: " in user.window.news.text
         assert user.window.runner.child is None
         user.type(key, before)
         assert field.problem.isHidden()
@@ -95,6 +96,7 @@ def test_lists_of_sections_grow_and_shrink_and_errors_find_their_place(user):
     user.type("device.unknown.wait_us", "5")
     faulty = [key for key, part in panel.form.parts().items() if part.problem.text()]
     assert faulty == ["device.lines.2.pi_time_us", "device.unknown"]
+    assert "Line 3-0 › π time (µs)" in panel.estimate.text()
     user.type("device.lines.2.pi_time_us", "3")
     user.type("device.unknown.wait_us", "")
 
@@ -123,6 +125,7 @@ def test_few_settings_are_in_sight_and_gates_and_files_are_picked(user, monkeypa
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(Path("g.npy").absolute()), ""))
     expected = form.parts()["algorithm.expected"]
     expected.choice.setCurrentText("Matrix in a file")
+    assert form.unreadable() == {"algorithm.expected.file": "Choose a file."}
     form.parts()["algorithm.expected.file"].browse.click()
     assert user.window.settings.configuration().algorithm.expected.file == Path("g.npy").absolute()
     expected.choice.setCurrentText("Fourier gate")
@@ -133,9 +136,40 @@ def test_few_settings_are_in_sight_and_gates_and_files_are_picked(user, monkeypa
     assert "Did you mean haar?" in user.window.settings.form.parts()["device.unknown.harr"].problem.text()
 
 
+def test_a_driver_of_ones_own_gets_fields_and_a_series_without_being_run(user):
+    Path("own.py").write_text(
+        "raise SystemExit\nclass Base:\n  def __init__(self, port: str, *, power_mw=1.5, clock=now()): ...\n"
+        "class Own(Base): ...\n"
+    )
+    user.configure("device: {driver: own.py:Own}")
+    form = user.window.settings.form
+    lines = [form.parts()[f"device.{key}"].line for key in ("port", "power_mw", "clock")]
+    assert [line.placeholderText() for line in lines] == ["required", "1.5", ""]
+    lines[0].setText("007")
+    form.series.choice.setCurrentText("Power (mW)")
+    for line, text in zip(form.series.range.values(), ("0.1", "0.3", "3"), strict=True):
+        line.setText(text)
+    keys = user.window.settings.configuration().resolved()
+    assert (keys["device"]["port"], keys["series"]) == ("007", {"key": "device.power_mw", "values": [0.1, 0.2, 0.3]})
+    form.series.choice.setCurrentIndex(0)
+    assert user.window.settings.configuration().series is None
+
+
+def test_the_next_window_has_the_settings_but_no_command_and_help_opens_the_manual(new_user):
+    first = new_user()
+    first.configure("device: {driver: mock, dimension: 3}\nnotify: tell secret")
+    first.type("device.dimension", "4")
+    first.leave()
+    assert "secret" not in Path("window.ini").read_text(encoding="utf-8")
+    second = new_user()
+    assert second.window.settings.configuration().devices[0].settings.dimension == 4
+    second.click("guide")
+    assert second.window.findChild(Manual).pages.toPlainText().startswith("The window")
+
+
 @pytest.mark.parametrize(
     ("key", "words"),
-    [("pi_time_us.2", "π time 2 (µs)"), ("field_mhz_per_gauss", "Field (MHz/G)"), ("shots_s", "Shots (s)")],
+    [("pi_time_us.2", "π time of line 2-0 (µs)"), ("field_mhz_per_gauss", "Field (MHz/G)"), ("shots_s", "Shots (s)")],
 )
 def test_keys_are_put_in_words_with_units(key, words):
     assert in_words(key) == words

@@ -1,6 +1,5 @@
 """The form of a whole configuration: the algorithm, one device or several, and notes."""
 
-import ast
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,15 +11,16 @@ from jqa_core.config.yaml_file import Document, Keys
 from jqa_core.errors import InputError
 from jqa_drivers.registry import driver_names, find_driver, settings_model
 from jqa_drivers.user_code import names_a_class
-from jqa_gui.forms.fields import ABSENT, Chooser, Part
+from jqa_gui.forms.fields import ABSENT, Chooser, Field, Part
 from jqa_gui.forms.form import Form, SectionList, add_row, heading, is_gate, is_list_of_sections, keys_of
+from jqa_gui.forms.own_driver import classes_in, keys_of_class
+from jqa_gui.forms.series_picker import SeriesPicker
 from jqa_gui.style.names import in_words
-from jqa_lab.configuration import SeriesSettings, TuneSettings
+from jqa_lab.configuration import TuneSettings
 from jqa_lab.settings import AlgorithmSettings
 
 OF_THE_SESSION = {
     "notes": FieldInfo(annotation=str, default=None, description="Any text. It is kept in the session."),
-    "series": FieldInfo(annotation=SeriesSettings, default=None, description="Make one run for each value of a knob."),
     "tune": FieldInfo(annotation=TuneSettings, default=None, description="What the command Tune turns, and its aim."),
     "notify": FieldInfo(
         annotation=str | list[str],
@@ -39,9 +39,9 @@ FEW_KEYS = 5
 class DeviceForm(Part):
     """Each driver's form is kept, so that looking at another costs nothing that was typed."""
 
-    def __init__(self, data: Mapping[str, Any], source: Document, at: Keys) -> None:
+    def __init__(self, data: Mapping[str, Any], source: Document, at: Keys, folder: Path) -> None:
         super().__init__()
-        keys = dict(data)
+        self._folder, keys = folder, dict(data)
         name = str(keys.pop("driver", None) or "")
         self._name = name = name if names_a_class(name) else name.lower()
         self.driver = Chooser()
@@ -74,13 +74,9 @@ class DeviceForm(Part):
         self.edited.emit()
 
     def _pick_class(self) -> str:
-        """The file is only read. It is not run until the bench is used."""
         if not (file := QFileDialog.getOpenFileName(self, "The driver's file", "", "Python (*.py)")[0]):
             return ""
-        try:
-            classes = [node.name for node in ast.parse(Path(file).read_bytes()).body if isinstance(node, ast.ClassDef)]
-        except (OSError, SyntaxError, ValueError):  # Check will say what is wrong, and where
-            classes = []
+        classes = list(classes_in(Path(file)))
         if len(classes) == 1:
             return f"{file}:{classes[0]}"
         name, is_chosen = QInputDialog.getItem(self, "The driver's class", "Class", classes)
@@ -88,10 +84,12 @@ class DeviceForm(Part):
 
     def _add(self, name: str, keys: Mapping[str, Any], source: Document, at: Keys) -> None:
         try:
-            known = {} if names_a_class(name) else keys_of(settings_model(find_driver(name)))
+            is_own = names_a_class(name)
+            known = keys_of_class(name, self._folder) if is_own else keys_of(settings_model(find_driver(name)))
         except InputError:  # the appraisal says why
             known = {}
         first = [key for key, info in known.items() if key in FIRST_OF_DEVICE or is_gate(info)]
+        first += [key for key, info in known.items() if names_a_class(name) and info.is_required()]
         fold = "More about the bench" * (len(known) > FEW_KEYS)
         self._forms[name] = form = Form(known, keys, source, at, first=first, fold=fold)
         form.edited.connect(self.edited)
@@ -99,14 +97,16 @@ class DeviceForm(Part):
 
 
 class ConfigurationForm(Part):
-    def __init__(self, document: Document) -> None:
-        """`document` must have the outline that `has_outline` asks for."""
+    def __init__(self, document: Document, folder: Path) -> None:
+        """`document` must have the outline that `has_outline` asks for. Its relative paths begin in `folder`."""
         super().__init__()
         rest = dict(document.data)
         one, several, algorithm = (rest.pop(key, None) for key in ("device", "devices", "algorithm"))
 
         def device(keys: Mapping[str, Any], number: int) -> Part:
-            return DeviceForm(keys, document, ("devices", number) if several else ("device",))
+            return DeviceForm(
+                keys, document, ("devices", number) if several else ("device",), folder / str(rest.get("folder") or "")
+            )
 
         self._algorithm = Form(
             keys_of(AlgorithmSettings),
@@ -119,22 +119,43 @@ class ConfigurationForm(Part):
         self.devices = SectionList("devices", several or [one or {}], device, depth=1, least=1)
         self.devices.add.setText("+ Add a device")
         self.devices.add.setToolTip("Several devices that hold the same M share the work of one run.")
+        self.series = SeriesPicker(rest.pop("series", None) or {}, document)
         self._rest = Form(OF_THE_SESSION, rest, document, (), first=["notes"], fold="More about the session")
         for title, part in (("Device", self.devices), ("Algorithm", self._algorithm), ("Session", self._rest)):
             self.column.addWidget(heading(title))
             self.column.addWidget(part)
             part.edited.connect(self.edited)
+        self.column.insertWidget(self.column.indexOf(self._rest), self.series)
+        self.series.edited.connect(self.edited)
+        self.devices.edited.connect(self._offer_knobs)
+        self._offer_knobs()
         self.column.addStretch()
         self.column.setContentsMargins(0, 0, 4, 0)
 
     def inner(self) -> Mapping[Any, Part]:
         first, *others = self.devices.inner().values()
         devices = {"devices": self.devices} if others else {"device": first}
-        return {**devices, "algorithm": self._algorithm, **self._rest.inner()}
+        return {**devices, "algorithm": self._algorithm, "series": self.series, **self._rest.inner()}
+
+    def in_words(self, key: str) -> str:
+        """A dotted key, by the labels that lead to it."""
+        names = self.names()
+        owner = max((owner for owner in names if f"{key}.".startswith(f"{owner}.")), key=len, default="")
+        first, *others = names.get(owner, [key])
+        return " › ".join(
+            others if others and key.startswith(("device.", "algorithm.", "series.")) else [first, *others]
+        )
+
+    def _offer_knobs(self) -> None:
+        """With several devices, a key of `device` stands for that of each."""
+        device = self.devices.inner()[0]
+        names, parts = device.names(), device.parts()
+        knobs = (key for key, part in parts.items() if isinstance(part, Field) and part.is_a_number)
+        self.series.offer({f"device.{key}": " › ".join(names[key]) for key in knobs})
 
 
 def has_outline(data: Mapping[str, Any]) -> bool:
     """Whether a form can hold these keys, right or wrong."""
     one, several = data.get("device"), data.get("devices")
     devices_fit = isinstance(one, Mapping | None) if several is None else one is None and is_list_of_sections(several)
-    return devices_fit and isinstance(data.get("algorithm"), Mapping | None)
+    return devices_fit and all(isinstance(data.get(key), Mapping | None) for key in ("algorithm", "series"))

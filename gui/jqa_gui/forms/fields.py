@@ -62,6 +62,8 @@ class Part(QWidget):
     """What stands for one key of a configuration, with a place to say what is wrong with it."""
 
     edited = Signal()
+    is_list = False
+    """The names of a list's entries say which list they are in."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -86,6 +88,19 @@ class Part(QWidget):
         found: dict[str, Part] = {}
         for name, part in self.inner().items():
             found |= {f"{prefix}{name}": part} | part.parts(f"{prefix}{name}.")
+        return found
+
+    def name_of(self, key: Any) -> str:
+        """What the form calls one of the `inner` parts."""
+        return in_words(str(key))
+
+    def names(self) -> dict[str, list[str]]:
+        """For each dotted key of `parts`, the names that lead to it."""
+        found: dict[str, list[str]] = {}
+        for key, part in self.inner().items():
+            above = [] if part.is_list else [self.name_of(key)]
+            found[str(key)] = [self.name_of(key)]
+            found |= {f"{key}.{inner}": above + names for inner, names in part.names().items()}
         return found
 
     def unreadable(self) -> dict[str, str]:
@@ -119,6 +134,8 @@ class Field(Part):
 
     def __init__(self, info: FieldInfo | None, value: Any, source: Document, keys: Keys) -> None:
         super().__init__()
+        self.need = ""
+        """What to say while it is empty, if it must not be."""
         self._kinds = alternatives([info.annotation]) if info else []
         self._is_text = {str, Path, NoneType} >= set(self._kinds) > set()
         self.line = QLineEdit()
@@ -159,7 +176,16 @@ class Field(Part):
         self.remark.hide()
         self.column.addWidget(self.remark)
 
+    @property
+    def is_a_number(self) -> bool:
+        """A key of no known type is one if its value or its default is."""
+        if Any not in self._kinds and self._kinds:
+            return float in self._kinds or int in self._kinds
+        return type(parse_scalar(self.line.text() or self.line.placeholderText())) in (int, float)
+
     def value(self) -> Any:
+        if self.need and not self.line.text().strip():
+            raise InputError(self.need)
         if (text := self.line.text()) == self._given[0]:
             return self._given[1]
         if not text.strip():

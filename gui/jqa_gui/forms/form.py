@@ -16,7 +16,7 @@ from jqa_core.errors import InputError
 from jqa_core.gates import Gate
 from jqa_gui.forms.fields import ABSENT, Chooser, Field, Part
 from jqa_gui.forms.fold import Fold
-from jqa_gui.style.names import in_words
+from jqa_gui.style.names import in_words, item_in_words
 from jqa_gui.style.text import plain_label, tooltip
 
 LABEL_WIDTH = 130
@@ -28,6 +28,7 @@ GATE_SOURCES = {
     "hamiltonian": ("exp(−iHt), H in a file", ("hamiltonian", "time", "variable", "layout")),
 }
 """Each way to give a gate other than by name: its words, and its keys."""
+NEEDS = {"haar": "Give a seed.", "file": "Choose a file.", "hamiltonian": "Choose a file.", "time": "Give the time."}
 
 
 class Form(Part):
@@ -136,6 +137,9 @@ class GatePicker(Form):
 
     def _show_keys(self, others: Sequence[str] = ()) -> None:
         self._shown = {*GATE_SOURCES.get(self.choice.currentData(), ("", ()))[1], *others}
+        for key, need in NEEDS.items():
+            if isinstance(field := self._parts[key], Field):
+                field.need = need * (key in GATE_SOURCES.get(self.choice.currentData(), ("", ()))[1])
         for name, row in self._rows.items():
             row.setVisible(name in self._shown)
 
@@ -149,6 +153,8 @@ class GatePicker(Form):
 
 class SectionList(Part):
     """A list of sections, to which one can be added and from which any can be removed."""
+
+    is_list = True
 
     def __init__(
         self, name: str, items: Sequence[Any], make: Callable[[Any, int], Part], depth: int, least: int = 0
@@ -171,11 +177,16 @@ class SectionList(Part):
         values = [part.value() for part in self.inner().values()]
         return [{} if value is ABSENT else value for value in values] or ABSENT
 
+    def name_of(self, key: Any) -> str:
+        fields = self._items[key][0].inner().items()
+        typed = {name: field.line.text() for name, field in fields if isinstance(field, Field)}
+        return item_in_words(self._name, key, typed)
+
     def _append(self, keys: Mapping[str, Any]) -> None:
         item = part, title, remove = self._make(keys, self._made), heading("", self._depth), QToolButton(autoRaise=True)
         self._made += 1
         self._items.append(item)
-        part.edited.connect(self.edited)
+        part.edited.connect(self._renumber)
         remove.setText("Remove")
         remove.clicked.connect(lambda: self._remove(item))
         top = QHBoxLayout()
@@ -191,9 +202,9 @@ class SectionList(Part):
         self._renumber()
 
     def _renumber(self) -> None:
-        """Items are named as error messages name them. One that cannot be removed stands alone, and needs no name."""
+        """An item that cannot be removed stands alone, and needs no name."""
         for number, (_, title, remove) in enumerate(self._items):
-            title.setText(f"{self._name}.{number}")
+            title.setText(self.name_of(number))
             for widget in (title, remove):
                 widget.setVisible(len(self._items) > self._least)
         self.edited.emit()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QSaveFile, Qt, Signal
 from PySide6.QtGui import QPalette
@@ -15,7 +15,7 @@ from jqa_core.errors import InputError, StorageError
 from jqa_gui.forms.appraisal import Appraisal, appraise, cost_in_words
 from jqa_gui.forms.configuration_form import ConfigurationForm, has_outline
 from jqa_gui.forms.differences import Difference, differences
-from jqa_gui.forms.fields import Field
+from jqa_gui.forms.fields import ABSENT, Field
 from jqa_gui.style.text import plain_label
 from jqa_lab.configuration import Configuration, load_configuration
 from jqa_lab.running.calibrating import calibrations_of
@@ -29,6 +29,14 @@ algorithm: {target_tau: 1e-2, tau_of: unitary_part, pivoting: amplified}
 RESUMED_WITH = ("device", "devices", "algorithm", "tune")
 
 
+class Memory(NamedTuple):
+    """The settings, as they are kept from one day to the next."""
+
+    file: str = ""
+    keys: str = ""
+    """As YAML. Empty if they are the file's own, so that it is read afresh."""
+
+
 class SettingsPanel(QWidget):
     bench_changed = Signal(object)
     """The folder of calibrations, when the settings come to name another."""
@@ -36,6 +44,7 @@ class SettingsPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.file: Path | None = None
+        self._as_read: dict[str, Any] | None = None
         self.refusal = ""
         """Why the settings cannot be run, if they cannot."""
         self._calibrations: Path | None = None
@@ -58,10 +67,11 @@ class SettingsPanel(QWidget):
         self.is_thinking = self._is_suggestion = False
         column = QVBoxLayout(self)
         column.setContentsMargins(8, 0, 4, 6)
-        column.addWidget(self.origin)
-        column.addWidget(self.adopt)
+        # Whatever changes as the user types stands below the form, so that the form never moves.
         column.addWidget(self._scroll, 1)
         column.addWidget(QFrame(frameShape=QFrame.Shape.HLine, frameShadow=QFrame.Shadow.Sunken))
+        column.addWidget(self.origin)
+        column.addWidget(self.adopt)
         column.addWidget(self.estimate)
         column.addLayout(self.buttons)
         self.fill(parse_yaml(OFFER, ""))
@@ -76,6 +86,26 @@ class SettingsPanel(QWidget):
             load_configuration(file)  # says what is wrong
         self.file, self._calibrations = file.absolute(), None
         self.fill(document)
+        self._as_read = self._keys()
+
+    def memory(self) -> Memory:
+        """Only settings that the user has typed or opened are kept. `notify` is not, since it may hold a password."""
+        file, keys = str(self.file or ""), self._keys()
+        if keys is None or keys == (self._as_read if self.file else self._unedited):
+            return Memory(file)
+        return Memory(file, dump_yaml({key: value for key, value in keys.items() if key != "notify"}))
+
+    def recall(self, memory: Memory) -> bool:
+        """Returns whether there was anything to bring back."""
+        with suppress(InputError):  # the file has gone, or the store is damaged
+            if memory.keys and has_outline((document := parse_yaml(memory.keys, "")).data):
+                self.file = Path(memory.file) if memory.file else None
+                self.fill(document)
+                return True
+            if memory.file:
+                self.open(Path(memory.file))
+                return True
+        return False
 
     def stand_beside(self, subject: str, provenance: Mapping[str, Any]) -> None:
         """Note what is on show: a "session", a "series", a "tuning", or nothing."""
@@ -90,7 +120,7 @@ class SettingsPanel(QWidget):
 
     def suggest(self) -> None:
         """Show that session's settings, unless that would replace some that the user has typed or opened."""
-        if self.file is None and not self.form.unreadable() and self.form.value() == self._unedited:
+        if self.file is None and self._keys() == self._unedited:
             self._adopt()
 
     def edits(self) -> list[Difference]:
@@ -117,7 +147,7 @@ class SettingsPanel(QWidget):
         self.open(file)
 
     def fill(self, document: Document) -> None:
-        self.form = ConfigurationForm(document)
+        self.form = ConfigurationForm(document, self._folder)
         self.form.edited.connect(self.reconsider)
         self._scroll.setWidget(self.form)
         self.reconsider()
@@ -128,7 +158,9 @@ class SettingsPanel(QWidget):
             self.poll()
             if faulty := next((part for part in self.form.parts().values() if part.problem.text()), None):
                 self._scroll.ensureWidgetVisible(faulty.problem)
-            raise InputError(f"The settings cannot be used. {self.refusal}")
+            problems = self._appraisal.result().problems.items()
+            said = "\n".join(f"{self.form.in_words(key)}: {why}" if key else why for key, why in problems)
+            raise InputError(f"The settings cannot be used. {said}")
         return configuration
 
     def show_check(self, keys: dict[str, Any], answer: dict[str, Any]) -> None:
@@ -141,8 +173,12 @@ class SettingsPanel(QWidget):
             self.is_thinking, appraisal = False, self._appraisal.result()
             others = self.form.show_problems(appraisal.problems)
             self.refusal = "\n".join(f"{key}: {why}" if key else why for key, why in appraisal.problems.items())
-            faulty = ", ".join(key for key, part in self.form.parts().items() if part.problem.text())
-            self.estimate.setText(appraisal.estimate or "\n".join([*others, *[f"Correct {faulty}."] * bool(faulty)]))
+            faulty = ", ".join(
+                self.form.in_words(key) for key, part in self.form.parts().items() if part.problem.text()
+            )
+            self.estimate.setText(
+                appraisal.estimate or "\n".join([*others, *[f"Correct this: {faulty}."] * bool(faulty)])
+            )
             self._describe(appraisal)
             with suppress(InputError):  # no calibrated bench
                 if (
@@ -177,6 +213,12 @@ class SettingsPanel(QWidget):
             if isinstance(part, Field):
                 part.remark.setText(appraisal.in_use.get(key, ""))
                 part.remark.setVisible(key in appraisal.in_use)
+
+    def _keys(self) -> dict[str, Any] | None:
+        """None while a line cannot be read."""
+        if self.form.unreadable():
+            return None
+        return {} if (keys := self.form.value()) is ABSENT else dict(keys)
 
     @property
     def _folder(self) -> Path:

@@ -23,6 +23,7 @@ from jqa_lab.running.readiness import check_readiness
 from jqa_lab.running.resuming import resume
 from jqa_lab.running.run import RunHooks, start
 from jqa_lab.running.scheduler import Display
+from jqa_sessions.comparing import GateComparison
 from jqa_sessions.progress import ending
 from jqa_sessions.result import Result
 from jqa_sessions.session import Session
@@ -138,20 +139,30 @@ def _export(_: Line, source: str, path: str, table: str | None = None) -> Answer
     return {"message": f"Wrote {path}"}
 
 
-def _report(_: Line, source: str, path: str) -> Answer:
+def _report(_: Line, source: str, path: str, gate: dict[str, Any] | None = None) -> Answer:
+    """`gate` is the one that the window shows M against, if that is not the run's own."""
+    from jqa_lab.running.comparing import explained_comparison
     from jqa_sessions.report import write_report
 
-    write_report(Session(source), Path(path))
+    session = Session(source)
+    found, name = _compared(source, gate) if gate else (explained_comparison(session), "algorithm.expected")
+    write_report(session, Path(path), found, name if found else "")
     return {"message": f"Wrote {path}"}
 
 
-def _compare(_: Line, source: str, gate: dict[str, Any]) -> Answer:
-    from jqa_gui.replay.outlines import ComparisonOutline
+def _compared(source: str, gate: dict[str, Any]) -> tuple[GateComparison, str]:
+    """The comparison, and the gate's name."""
     from jqa_lab.api import compare
 
     file = Path(gate.get("file") or gate.get("hamiltonian") or "")
     found = compare(source, file if list(gate) == ["file"] else gate)  # a bare file may be another session
-    name = file.name or (f"the {gate['gate']} gate" if "gate" in gate else "a random unitary")
+    return found, file.name or (f"the {gate['gate']} gate" if "gate" in gate else "a random unitary")
+
+
+def _compare(_: Line, source: str, gate: dict[str, Any]) -> Answer:
+    from jqa_gui.replay.outlines import ComparisonOutline
+
+    found, name = _compared(source, gate)
     outline = ComparisonOutline.of(found, name, found.labels, found.doubts)
     message = "\n".join([f"{Path(source).name} was compared with {name}.", *outline.cautions])
     return {
@@ -170,7 +181,7 @@ def _verify(_: Line, source: str) -> Answer:
         return {"error": f"{Path(source).name} is not verified. {error}"}
     counts = ", ".join(f"{kind} {count:,}" for kind, count in checked.items())
     message = f"{Path(source).name} is verified: every checksum holds, and its result follows from its shots."
-    return {"message": f"{message}\nChecked: {counts}.", "tone": "good"}
+    return {"message": f"{message}\nChecked: {counts}."}
 
 
 JOBS: dict[str, Callable[..., Answer]] = {

@@ -14,9 +14,11 @@ from jqa_gui.replay.field_log import FieldLog
 from jqa_gui.replay.model import RunModel
 from jqa_gui.replay.scheme import Scheme, scheme_of
 from jqa_gui.replay.tape import Tape
+from jqa_sessions.account import Account
 from jqa_sessions.clock import ShotClock
+from jqa_sessions.hdf5.lock import presence_at
 from jqa_sessions.origin import Origin
-from jqa_sessions.progress import KILLED, Ending
+from jqa_sessions.place import Place
 from jqa_sessions.session import Session
 
 POLL_SECONDS = 0.25
@@ -37,7 +39,8 @@ class Feed:
         """The number of moments read so far. Every record but a circuit is one."""
         self.position: int | None = None
         """How many moments to show. None stays at the end, however that moves."""
-        self.is_running = self.session.is_running
+        self._presence = presence_at(path)
+        self.place = Place.of(path)
         self.has_caught_up = False
         self.field = FieldLog.of(self.origin, self.session.dimension)
         self._has_track = False
@@ -57,9 +60,13 @@ class Feed:
         return self._tape.model if self._tape and self._tape.position == self.position else None
 
     @property
-    def ending(self) -> Ending | None:
-        """None while the run goes on."""
-        return self.latest.ending or (None if self.is_running else KILLED)
+    def is_running(self) -> bool:
+        return self._presence != "absent"
+
+    @property
+    def account(self) -> Account:
+        """Of the run as it stands now, whichever moment is on show."""
+        return Account(self.latest.state, self.latest.result, self.origin.segments[-1], self._presence)
 
     @property
     def label(self) -> str:
@@ -114,11 +121,12 @@ class Feed:
                     yield from self._tape.wind(self.position)
                 yield False
             # Asked before the reading, so that the last records of a run that ends meanwhile are not missed.
-            is_running, (before, stamp) = self.session.is_running, (stamp, self._stamp())
+            presence, (before, stamp) = presence_at(self.path), (stamp, self._stamp())
+            is_running = presence != "absent"
             if is_running or self.is_running or stamp != before:
                 records = self.session.refresh(circuits=False)
                 yield True
-            self.is_running, self.has_caught_up = is_running, self.has_caught_up and is_running >= self.is_running
+            self._presence, self.has_caught_up = presence, self.has_caught_up and is_running >= self.is_running
 
     def _read_retunings(self) -> Iterator[bool]:
         """Only a bench that retunes itself has any, and its latest circuit then says so."""

@@ -70,6 +70,7 @@ class ComparisonOutline(_Outline):
     budget: Table | None
     terms: Table
     cautions: list[str]
+    eigenphase_deviations: list[float]
     real: list[list[float]]
     imag: list[list[float]]
     """The parts of the error generator."""
@@ -84,6 +85,7 @@ class ComparisonOutline(_Outline):
             budget=comparing.budget_table(found, list(labels)),
             terms=comparing.terms_table(found, list(labels)),
             cautions=[*comparing.cautions(found), *doubts],
+            eigenphase_deviations=found.eigenphase_deviations.tolist(),
             real=found.error_generator.real.tolist(),
             imag=found.error_generator.imag.tolist(),
             real_errors=found.generator_errors.real.tolist(),

@@ -1,4 +1,4 @@
-"""A message above the plots. Unlike a dialog it blocks nothing, so the night's queue goes on behind it."""
+"""The run's verdict above the pages, and the news of a command below them. Unlike a dialog, neither blocks a queue."""
 
 from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
@@ -19,45 +19,17 @@ LOOKS: dict[Tone, tuple[str, str]] = {
 SIGN_WIDTH = 24
 
 
-class Banner(QWidget):
-    def __init__(self) -> None:
+class Strip(QWidget):
+    def __init__(self, button: QWidget) -> None:
         super().__init__()
-        self.text = self._request = self._verdict = ""
+        self.text = ""
         self.tone: Tone = "plain"
         self._label = plain_label(wraps=True)
-        self.proceed = QPushButton("Continue")
-        self._dismiss = dismiss = QToolButton(autoRaise=True)
-        dismiss.setText("×")
-        dismiss.setToolTip("Dismiss this message")
-        dismiss.clicked.connect(self.clear)
         row = QHBoxLayout(self)
         row.setContentsMargins(SIGN_WIDTH + 8, 4, 4, 4)
         row.addWidget(self._label, 1)
-        row.addWidget(self.proceed)
-        row.addWidget(dismiss)
+        row.addWidget(button)
         self.hide()
-
-    def inform(self, text: str, tone: Tone = "plain") -> None:
-        self._show(text, tone)
-
-    def warn(self, text: str) -> None:
-        self._show(text, "fault")
-
-    def ask(self, request: str) -> None:
-        """What the bench needs of the operator, if anything. It stays, with a button, while the bench waits."""
-        if request and (request != self._request or not self.text):
-            self._show(request, "caution", asks=True)
-            QApplication.alert(self)
-        elif self._request == self.text != request:
-            self.clear()
-        self._request = request
-
-    def conclude(self, ending: Ending | None) -> None:
-        """How the run on show ended, if it has. It is said once, and gives way to any other message."""
-        verdict = ending.summary if ending else ""
-        if verdict != self._verdict and self.text in ("", self._verdict):
-            self.inform(verdict, ending.tone) if ending else self.clear()
-        self._verdict = verdict
 
     def clear(self) -> None:
         self.text = ""
@@ -76,9 +48,9 @@ class Banner(QWidget):
             painter.setOpacity(0.18)
             painter.fillRect(self.rect().adjusted(SIGN_WIDTH, 0, 0, 0), QColor(colour))
 
-    def _show(self, text: str, tone: Tone, *, asks: bool = False) -> None:
-        self.proceed.setVisible(asks)
-        self._dismiss.setVisible(not asks)
+    def _show(self, text: str, tone: Tone) -> None:
+        if (text, tone) == (self.text, self.tone):
+            return
         self.text = text
         shown = "\n".join(text.splitlines()[:MOST_LINES])[:MOST_CHARACTERS]
         if shown != text:
@@ -88,3 +60,39 @@ class Banner(QWidget):
         self.tone = tone
         self.show()
         self.update()
+
+
+class Banner(Strip):
+    """How the run on show stands. It cannot be dismissed, and no command replaces it."""
+
+    def __init__(self) -> None:
+        self.proceed = QPushButton("Continue")
+        super().__init__(self.proceed)
+
+    def describe(self, standing: Ending | None, request: str) -> None:
+        """`request` is what the bench needs of the operator, if anything. It stays, with a button, while that waits."""
+        self.proceed.setVisible(bool(request))
+        if request:
+            if request != self.text:
+                QApplication.alert(self)
+            self._show(request, "caution")
+        elif standing:
+            self._show(standing.summary, standing.tone)
+        else:
+            self.clear()
+
+
+class News(Strip):
+    """What the latest command had to say."""
+
+    def __init__(self) -> None:
+        super().__init__(dismiss := QToolButton(autoRaise=True))
+        dismiss.setText("×")
+        dismiss.setToolTip("Dismiss this message")
+        dismiss.clicked.connect(self.clear)
+
+    def inform(self, text: str, tone: Tone = "plain") -> None:
+        self._show(text, tone)
+
+    def warn(self, text: str) -> None:
+        self._show(text, "fault")

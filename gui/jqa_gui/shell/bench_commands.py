@@ -18,12 +18,12 @@ TUNING = "The tuning goes on from its last point. The limit is for all its point
 
 def run(window: Workspace) -> None:
     window.runner.record("run", window.settings.configuration())
-    window.banner.clear()
+    window.news.clear()
 
 
 def tune(window: Workspace) -> None:
     window.runner.record("tuning", window.settings.configuration())
-    window.banner.clear()
+    window.news.clear()
 
 
 def resume(window: Workspace) -> None:
@@ -49,7 +49,7 @@ def resume(window: Workspace) -> None:
         if asked is not None:
             window.runner.begin(Job("resume", {"session": str(feed.path), **asked}))
     if window.runner.child is not None:
-        window.banner.clear()
+        window.news.clear()
 
 
 def _ask(
@@ -70,7 +70,7 @@ def _ask(
 
 def check(window: Workspace) -> None:
     window.runner.begin(Job("check", {"keys": window.settings.configuration().resolved()}))
-    window.banner.clear()
+    window.news.clear()
 
 
 def enqueue(window: Workspace) -> None:
@@ -83,13 +83,13 @@ def calibrate(window: Workspace) -> None:
     window.calibration.begin(calibrations_of(configuration))
     window.runner.record("calibrate", configuration)
     window.show_page("calibration")
-    window.banner.clear()
+    window.news.clear()
 
 
 def roll_back(window: Workspace) -> None:
     window.calibration.open(file := window.calibration.history.roll_back())
     window.settings.reconsider()
-    window.banner.inform(f"That calibration is in use again, as {file.name}.")
+    window.news.inform(f"That calibration is in use again, as {file.name}.")
 
 
 def ask_to_leave(window: Workspace) -> None:

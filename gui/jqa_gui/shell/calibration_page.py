@@ -15,7 +15,7 @@ from jqa_core.errors import InputError
 from jqa_drivers.calibration_file import Calibration, Fit, read_calibration
 from jqa_gui.forms.form import heading
 from jqa_gui.shell.calibration_history import CalibrationHistory, folder_of, when_taken
-from jqa_gui.style.names import in_words
+from jqa_gui.style.names import in_words, subject_in_words
 from jqa_gui.style.text import plain_label
 from jqa_gui.views.fit import FitView, fit_name
 from jqa_gui.views.table import FigureTable
@@ -136,7 +136,8 @@ class CalibrationPage(QSplitter):
 
     def _list(self, fit: Fit) -> QTreeWidgetItem:
         self.fits.append(fit)
-        return QTreeWidgetItem(self.list, [fit.subject, fit_name(fit), "✗ failed" if fit.problem else "✓ good"])
+        verdict = "✗ failed" if fit.problem else "✓ good"
+        return QTreeWidgetItem(self.list, [subject_in_words(fit.subject), fit_name(fit), verdict])
 
     def _show_fit(self, item: QTreeWidgetItem | None) -> None:
         if item is None:

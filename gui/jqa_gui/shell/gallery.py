@@ -27,6 +27,7 @@ from jqa_gui.views import (
     View,
 )
 from jqa_gui.views.comparison import ComparisonView
+from jqa_gui.views.goal import GoalView
 
 LEFT, RIGHT, BOTTOM = (
     Qt.DockWidgetArea.LeftDockWidgetArea,
@@ -48,7 +49,8 @@ DOCKS: dict[str, tuple[Callable[[], View], Place]] = {
     "search": (SearchView, Place(BOTTOM)),
     "log": (LogView, Place(BOTTOM, behind="search")),
     "map": (MapView, Place(BOTTOM)),
-    "counts": (CountsView, Place(BOTTOM)),
+    "goal": (GoalView, Place(BOTTOM)),
+    "counts": (CountsView, Place(BOTTOM, behind="goal")),
     "phases": (partial(PhasesView, is_brief=True), Place(RIGHT)),
     "vectors": (VectorsView, Place(RIGHT, behind="phases", apart_if_wide=True)),
 }
@@ -74,9 +76,11 @@ class Gallery:
         for name, (kind, place) in DOCKS.items():
             self.views[name] = view = kind()
             self.add_dock(name, view.title, view, place)
-        log = self.views["log"]
+        log, goal, spectrum = (self.views[name] for name in ("log", "goal", "spectrum"))
         assert isinstance(log, LogView)
-        self.log = log
+        assert isinstance(goal, GoalView)
+        assert isinstance(spectrum, PhasesView)
+        self.log, self.goal, self.spectrum = log, goal, spectrum
         self._turns = deque(self.views.values())
         self._drawn: dict[View, tuple[RunModel | None, int]] = {}
         self._faulty: set[View] = set()

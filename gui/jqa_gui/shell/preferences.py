@@ -6,8 +6,10 @@ from pathlib import Path
 from PySide6.QtCore import QByteArray, QSettings
 from PySide6.QtWidgets import QMainWindow
 
+from jqa_gui.forms.settings_panel import Memory
+
 MOST_RECENT = 12
-LAYOUT_VERSION = 2
+LAYOUT_VERSION = 3
 
 
 class Preferences:
@@ -23,6 +25,15 @@ class Preferences:
     @is_dark.setter
     def is_dark(self, is_dark: bool) -> None:
         self._store.setValue("theme", "dark" if is_dark else "light")
+
+    @property
+    def settings(self) -> Memory:
+        return Memory(*(str(self._store.value(f"settings/{name}") or "") for name in Memory._fields))
+
+    @settings.setter
+    def settings(self, memory: Memory) -> None:
+        for name, text in memory._asdict().items():
+            self._store.setValue(f"settings/{name}", text)
 
     def recent(self) -> list[Path]:
         """Sessions run or opened here, latest first."""

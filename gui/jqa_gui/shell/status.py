@@ -42,6 +42,8 @@ class Status(QStatusBar):
         elif (model := feed.model) is not None:
             progress, is_going = model.progress, feed.is_running or feed.position is not None
             figures, stage = progress.overview(is_going=is_going), progress.stage * is_going
+            if feed.place:
+                figures = feed.place.figures(progress, is_going=is_going) | figures
             if model.is_imported:  # no run took these shots
                 figures = {label: value for label, value in figures.items() if label not in LESSER}
             self._fit_in(stage, figures)
@@ -76,8 +78,8 @@ def _state(child: Child | None, feed: Feed | None) -> tuple[str, str]:
         return "Reading", str(feed.path)
     if feed.position is not None:
         return "Replay", "The views show an earlier moment of the session."
-    if ending := feed.ending:
-        return ending.name, ending.text
+    if (standing := feed.account.standing).name != "Running":
+        return standing.name, standing.text
     return "Following", "Another program is running this session, and only it can pause or abort."
 
 

@@ -55,6 +55,7 @@ class Window(Workspace):
         self._timer.stop()
         self.show_page("run")
         self.preferences.keep_layout(self)
+        self.preferences.settings = self.settings.memory()
         self.clear_overlays()
         self._show(None)
         self.settings.shut_down()

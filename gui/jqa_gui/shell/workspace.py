@@ -14,7 +14,7 @@ from jqa_gui.process.runner import Runner
 from jqa_gui.replay.feed import Feed
 from jqa_gui.replay.field_log import FieldLog
 from jqa_gui.replay.outlines import ComparisonOutline
-from jqa_gui.shell.banner import Banner
+from jqa_gui.shell.banner import Banner, News
 from jqa_gui.shell.calibration_page import CalibrationPage
 from jqa_gui.shell.circuits_page import CircuitsPage
 from jqa_gui.shell.file_kinds import kind_of
@@ -42,19 +42,22 @@ REPLAYED = ("run", "result", "bench")
 """The pages that follow the timeline."""
 WITHOUT_SEARCHES = ("block", "amplified", IMPORTED)
 WELCOME = "A simulated ion with a hidden M is ready. Press Run to watch M become diagonal, or drop a file here."
+WELCOME_BACK = "The settings are as you left them. Look them over before you press Run."
 
 
 class Workspace(QMainWindow):
     def __init__(self, store: QSettings) -> None:
         super().__init__()
-        self.preferences, self.runner, self.banner = Preferences(store), Runner(), Banner()
+        self.preferences, self.runner, self.banner, self.news = Preferences(store), Runner(), Banner(), News()
         self.feed: Feed | None = None
         self._overlays: list[Feed] = []
         """Those still being read."""
+        self.compared: dict[str, Any] | None = None
+        """The keys of the gate that the session on show was last compared with."""
         self._is_leaving = False
         self.settings, self.queue = SettingsPanel(), QueuePanel(self.runner)
         self.timeline, self.status, self.calibration = Timeline(), Status(), CalibrationPage()
-        self.gallery = Gallery(self, self.banner.warn)
+        self.gallery = Gallery(self, self.news.warn)
         self.gallery.add_dock("settings", "Settings", self.settings, Place(LEFT))
         self.gallery.add_dock("queue", "Queue", self.queue, Place(LEFT, behind="settings"))
         self.circuits, self.levels = CircuitsPage(), LevelsView()
@@ -71,7 +74,7 @@ class Workspace(QMainWindow):
         }
         self.page = "run"
         self._lay_out()
-        self.banner.inform(WELCOME)
+        self.news.inform(WELCOME_BACK if self.settings.recall(self.preferences.settings) else WELCOME)
         self.settings.bench_changed.connect(self._show_bench)
         self.calibration.history.chosen.connect(self.open)
         self.runner.fitted.connect(self.calibration.add)
@@ -93,7 +96,7 @@ class Workspace(QMainWindow):
         try:
             do()
         except (JqaError, OSError) as error:
-            self.banner.warn(str(error))
+            self.news.warn(str(error))
         self._describe()
 
     def open(self, path: Path) -> None:
@@ -153,7 +156,7 @@ class Workspace(QMainWindow):
         self.pages: dict[str, QWidget] = {
             "run": self.gallery.tau,
             "result": Page(
-                (stacked((Page((views["spectrum"], 1), (views["noise"], 1)), 3), (views["vector_table"], 2)), 2),
+                (stacked((Page((views["spectrum"], 3), (views["noise"], 2)), 3), (views["vector_table"], 2)), 2),
                 (views["comparison"], 1),
             ),
             "bench": Page(
@@ -169,7 +172,7 @@ class Workspace(QMainWindow):
         self._stack = QStackedWidget()
         for page in self.pages.values():
             self._stack.addWidget(page)
-        self.setCentralWidget(_column(self.banner, self._stack, self.timeline, grows=self._stack))
+        self.setCentralWidget(_column(self.banner, self._stack, self.timeline, self.news, grows=self._stack))
         self.setStatusBar(self.status)
         self.setAcceptDrops(True)
         self.setWindowTitle("jqa-lab")
@@ -181,30 +184,30 @@ class Workspace(QMainWindow):
             self.settings.open(path)
             self.gallery.docks["settings"].show()
             self.gallery.docks["settings"].raise_()
-            self.banner.inform(f"The settings were read from {path.name}.")
+            self.news.inform(f"The settings were read from {path.name}.")
         elif kind == "folder":
             self.sessions.open(path.absolute())
             self.show_page("sessions")
-            self.banner.clear()
+            self.news.clear()
         elif kind in ("series", "tuning"):
             (self.series if kind == "series" else self.tuning).open((path if path.is_dir() else path.parent).absolute())
             if child is None:
                 self._show(None)
             self.show_page(kind)
             self.settings.suggest()
-            self.banner.clear()
+            self.news.clear()
         elif kind == "calibration":
             if self._is_calibrating:
                 raise InputError(f"A calibration is in progress. Open {path.name} when it has ended.")
             self.calibration.open(path)
             self.show_page("calibration")
-            self.banner.clear()
+            self.news.clear()
         elif child is not None and child.job.session is not None:
             self._overlays.append(Feed(path))
-            self.banner.inform(f"A run is in progress, so {path.name} is only laid over its τ curve.")
+            self.news.inform(f"A run is in progress, so {path.name} is only laid over its τ curve.")
         else:
             self._show(feed := Feed(path.absolute()))
-            self.banner.clear()
+            self.news.clear()
             self._show_origin(feed)
 
     def _name_the_subject(self) -> None:
@@ -241,10 +244,9 @@ class Workspace(QMainWindow):
         if self.feed is not None:
             self.feed.close()
         self.feed = feed
-        self.banner.conclude(None)
         self.gallery.forget_faults()
         self.gallery.field.log = feed.field if feed else FieldLog()
-        self.gallery.comparison.show_asked(None)
+        self._show_comparison(None, None)
         self.timeline.attach(feed)
         self.levels.draw((feed.scheme or NO_SCHEME) if feed else LevelsView.promise)
         self._name_the_subject()
@@ -254,9 +256,14 @@ class Workspace(QMainWindow):
             self.gallery.put_in_front("search" if has_searches else "log")
             self.preferences.note_recent(feed.path)
 
+    def _show_comparison(self, gate: dict[str, Any] | None, outline: ComparisonOutline | None) -> None:
+        self.compared = gate
+        self.gallery.comparison.show_asked(outline)
+        self.gallery.spectrum.show_asked(outline)
+
     def _show_own_session(self, path: Path) -> None:
         self._show(None)
-        self.banner.clear()  # the queue keeps what the run before had to say
+        self.news.clear()  # the queue keeps what the run before had to say
         self.attempt(lambda: self._show(Feed(path)))
         if self.feed is not None and not self._is_calibrating:
             self.calibration.show_used_by(path, self.feed.origin.segments[-1])
@@ -272,18 +279,18 @@ class Workspace(QMainWindow):
             readers[job.name](job, answer)
             return
         if "error" in answer:
-            self.banner.warn(answer["error"])
+            self.news.warn(answer["error"])
             if self.feed is not None and self.feed.path == job.session:
                 self.gallery.log.add_error(answer["error"])
         else:
-            self.banner.inform(answer["message"], answer.get("tone", "plain"))
+            self.news.inform(answer["message"], answer.get("tone", "plain"))
         if job.name == "calibrate":
             self.attempt(lambda: self.calibration.end(Path(answer["file"]) if answer.get("file") else None))
             self.settings.reconsider()
         elif job.name in ("series", "tuning", "import") and "error" not in answer:
             self.show_page("result" if job.name == "import" else job.name)
         elif "outline" in answer and self.feed is not None and str(self.feed.path) == job.arguments["source"]:
-            self.gallery.comparison.show_asked(ComparisonOutline.model_validate_json(answer["outline"]))
+            self._show_comparison(job.arguments["gate"], ComparisonOutline.model_validate_json(answer["outline"]))
             self.show_page("result")
         elif "shots" in answer:
             self.settings.show_check(job.arguments["keys"], answer)
@@ -312,7 +319,7 @@ class Workspace(QMainWindow):
                         self.gallery.put_in_front("log")
             except InputError as error:
                 self._show(None) if feed is self.feed else self._overlays.remove(feed)
-                self.banner.warn(str(error))
+                self.news.warn(str(error))
         if self._overlays and self._overlays[0].has_caught_up:
             feed = self._overlays.pop(0)
             feed.close()
@@ -321,15 +328,16 @@ class Workspace(QMainWindow):
     def _describe(self) -> None:
         child, feed = self.runner.child, self.feed
         self.timeline.poll()
+        if feed is not None:
+            self.gallery.goal.segments = feed.origin.segments
         if self.page == "run" and feed is not None and feed.model is not None:
             self.gallery.draw(self.gallery.tau, feed.model)  # out of turn, so that it never lags behind the status bar
         outline = None if child else {"series": self.series.outline, "tuning": self.tuning.outline}.get(self.page)
         self.status.describe(child, feed, len(self.runner.waiting), outline)
-        self.banner.ask(child.request if child else "")
-        if outline:
-            self.banner.conclude(outline.ending)
-        elif child is None and feed is not None and feed.has_caught_up:
-            self.banner.conclude(feed.ending if feed.position is None else None)
+        standing = outline.ending if outline else feed.account.standing if feed and feed.has_caught_up else None
+        self.banner.describe(standing, child.request if child else "")
+        if self.news.text == self.banner.text:  # the last word of a run is news only where it is not its verdict
+            self.news.clear()
 
 
 def _column(*parts: QWidget, grows: QWidget) -> QWidget:

@@ -1,5 +1,8 @@
 """The keys of configurations and calibrations, in words with units."""
 
+import re
+from collections.abc import Mapping
+
 UNITS = {
     "us": "µs",
     "ms": "ms",
@@ -53,6 +56,7 @@ WORDS = {
     "time": "Time t",
     "variable": "Name in the file",
     "layout": "Layout of the file",
+    "series": "Vary in a series",
     "key": "Key to vary",
     "values": "List of values",
     "notify": "Notify command",
@@ -60,14 +64,35 @@ WORDS = {
     "threshold": "Threshold (counts)",
 }
 """For the keys that do not explain themselves."""
+COUNTED_FROM_ZERO = ("devices", "levels")
+"""Results number these from 0."""
+OF_A_LINE = ("frequency_mhz", "pi_time_us", "t2_us")
 
 
 def in_words(key: str) -> str:
-    """`pi_time_us.2` becomes "π time 2 (µs)"."""
+    """`pi_time_us.2` becomes "π time of line 2-0 (µs)"."""
     if key in WORDS:
         return WORDS[key]
     name, _, which = key.partition(".")
+    if name in OF_A_LINE and which:
+        which = f"of line {which if '-' in which else f'{which}-0'}"
     ending = max((ending for ending in UNITS if name.endswith(f"_{ending}")), key=len, default="")
     first, *rest = name.removesuffix(f"_{ending}" if ending else "").split("_")
     words = " ".join(filter(None, ("π" if first == "pi" else first[:1].upper() + first[1:], *rest, which)))
     return f"{words} ({UNITS[ending]})" if ending else words
+
+
+def item_in_words(key: str, number: int, keys: Mapping[str, str]) -> str:
+    """An entry of the list `key`, as "Pulse 2". A line has the name that the fit and the calibration give it."""
+    if key == "lines" and keys.get("level"):
+        return f"Line {keys['level']}-0"
+    if key == "lines" and keys.get("lower") and keys.get("upper"):
+        return f"Line {keys['lower']} to {keys['upper']}"
+    if key == "lines":
+        return "New line"
+    return f"{key.removesuffix('s').replace('_', ' ').capitalize()} {number + (key not in COUNTED_FROM_ZERO)}"
+
+
+def subject_in_words(subject: str) -> str:
+    """A calibration's file leaves level 0 out of the name of a line."""
+    return re.sub(r"^line \d+$", r"\g<0>-0", subject)

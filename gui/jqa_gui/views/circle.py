@@ -22,6 +22,7 @@ class PhaseCircle(QWidget):
         self.theme = LIGHT
         self.phases: Reals = np.empty(0)
         self.errors: Reals = np.empty(0)
+        self.expected: Reals = np.empty(0)
         self.selected: Collection[int] = ()
 
     def paintEvent(self, event: QPaintEvent) -> None:
@@ -46,6 +47,9 @@ class PhaseCircle(QWidget):
                 reach = self.errors[j] if self.errors[j] < math.pi else math.pi
                 start, span = (round(16 * math.degrees(angle)) for angle in (self.phases[j] - reach, 2 * reach))
                 painter.drawArc(QRectF(-radius, -radius, 2 * radius, 2 * radius), start, span)
+            painter.setPen(QPen(QColor(theme.ink), 1.5))
+            for angle in self.expected[np.isfinite(self.expected)].tolist():
+                painter.drawLine(QLineF(_at(angle, radius - 7), _at(angle, radius + 7)))
             for j in sorted(known, key=self.selected.__contains__):
                 size = (3.0 if radius < 3 * len(known) else 4.0) + 1.5 * (j in self.selected)
                 painter.setPen(theme.paper)

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from jqa_core.arrays import Reals
 from jqa_drivers.calibration_file import Fit
+from jqa_gui.style.names import subject_in_words
 from jqa_gui.views import ticks
 from jqa_gui.views.chart import Chart, pen, span
 from jqa_gui.views.heatmap import Cells, Heatmap, Scale
@@ -65,7 +66,9 @@ class FitView(Picture):
         self.chart.setVisible(bool(fit.x) or not fit.matrix)
         self.chart.dress(self.theme, html.escape(fit.x_label), html.escape(fit.y_label))
         symbols = self._readout(fit, fit.matrix) if fit.matrix else self._scan(fit)
-        self._show_picture(f"The {fit_name(fit)} fit" + f" of {fit.subject}" * bool(fit.subject), *symbols)
+        self._show_picture(
+            f"The {fit_name(fit)} fit" + f" of {subject_in_words(fit.subject)}" * bool(fit.subject), *symbols
+        )
 
     def _scan(self, fit: Fit) -> list[Symbol]:
         theme, points, curve = self.theme, _finite(fit.x, fit.y), _finite(fit.curve_x, fit.curve_y)

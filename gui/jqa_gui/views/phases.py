@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QBoxLayout, QSizePolicy, QWidget
 
 from jqa_gui.replay.model import RunModel
+from jqa_gui.replay.outlines import ComparisonOutline
 from jqa_gui.style.text import tooltip
 from jqa_gui.views.circle import PhaseCircle
 from jqa_gui.views.key import Symbol
@@ -48,11 +50,17 @@ class PhasesView(View):
         self._pair.addWidget(self.table, 1)
         super().__init__(body)
         self._result: Result | None = None
+        self._asked: ComparisonOutline | None = None
         table = self.table
         table.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
         table.itemSelectionChanged.connect(self._point_out)
         self.copy_button = table.offer_copy(self._copied)
         self.heading.addWidget(self.copy_button)
+
+    def show_asked(self, outline: ComparisonOutline | None) -> None:
+        """Expect the eigenphases of a gate that was chosen after the run. None goes back to the run's own."""
+        self._asked = outline
+        self._redraw()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._share_the_room()
@@ -72,13 +80,17 @@ class PhasesView(View):
 
     def _draw(self, model: RunModel) -> None:
         state, theme = model.state, self.theme
-        self._result = result = model.result
+        result = model.result
+        if self._asked and state.fit and state.stop:  # the comparison is of the last fit
+            result = replace(result, eigenphase_deviations=np.array(self._asked.eigenphase_deviations))
+        self._result, deviations = result, result.eigenphase_deviations
         table = eigenphase_table(_legible(result))
         if table is None or result.eigenphases is None or result.eigenphase_errors is None:
             ended = "The run ended before the eigenphases were measured. Resume it to go on."
             self._show_words(ended if state.stop else self.promise)
             return
         self.circle.phases, self.circle.errors, self.circle.theme = result.eigenphases, result.eigenphase_errors, theme
+        self.circle.expected = np.empty(0) if deviations is None else result.eigenphases - deviations
         self._fill(table)
         if state.fit is not None and state.stop is None:
             caption = "From the latest fit"
@@ -92,6 +104,7 @@ class PhasesView(View):
             caption,
             Symbol("phase of j, relative to 0", "dot", theme.accent),
             Symbol("error", "bar", theme.highlight),
+            *[Symbol("expected", "line", theme.ink)] * (deviations is not None),
             note=ENERGY_CAVEAT * (result.energies is not None),
         )
 

@@ -73,7 +73,8 @@ class SearchView(View):
         low, high = shown[np.isfinite(shown)].min(), shown[np.isfinite(shown)].max()
         margin = 0.08 * (high - low) or 1.0
         self.chart.frame((-0.86, 0.86), (low - margin, high + margin))
-        outcome = f"φ = {step.angle:+.3g} rad".replace("-", "−") if step.angle else "flat, not turned"
+        angle = np.format_float_positional(round(step.angle, 9), precision=3, fractional=False, sign=True, trim="-")
+        outcome = f"φ = {angle} rad".replace("-", "−") if float(angle) else "flat, not turned"
         self._show_picture(
             f"Pair ({step.p}, {step.q}), {KINDS[step.axis]} rotation: {outcome}",
             Symbol("measured", "point", theme.ink),

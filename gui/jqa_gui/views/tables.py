@@ -7,10 +7,11 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from jqa_core.records import Check, Finding
 from jqa_gui.replay.model import RunModel
+from jqa_gui.style.text import plain_label
 from jqa_gui.views.table import FigureTable, TablePanel
 from jqa_gui.views.view import View
 from jqa_sessions import bench
-from jqa_sessions.summary import Table, eigenvector_table
+from jqa_sessions.summary import BENCH, Table, eigenvector_table, findings
 
 
 class TableView(View):
@@ -38,7 +39,7 @@ class VectorTableView(TableView):
     title = "Eigenvector table"
     promise = "The eigenvectors will be listed here, once the run has a basis whose τ is known."
     explanation = (
-        "Column j is eigenvector j, written in the qudit's own levels. The overall phase of a column means nothing.\n"
+        "Column j is eigenvector j, written in the qudit's own levels. The overall phase of a column is a convention.\n"
         "A vector's error is the square root of the expected 1 − |⟨found|true⟩|². "
         "That is roughly its angle to the true vector, in rad."
     )
@@ -68,6 +69,8 @@ class FindingsView(TableView):
 
     def __init__(self) -> None:
         super().__init__()
+        self.sentences = plain_label(wraps=True)
+        self._column.insertWidget(0, self.sentences)
         self.readout = TablePanel(self._copied_readout)
         """Beneath the findings, and only where the readout is uneven."""
         self._column.addWidget(self.readout, 1)
@@ -79,6 +82,7 @@ class FindingsView(TableView):
         if (result := model.result).bench is None:
             self._show_words(without_fit(model, self.promise))
             return
+        self.sentences.setText("\n".join(findings(result)[BENCH]))
         exact = [Finding._fields, *bench.findings(result)]
         self._show_table("From the run's own shots", bench.finding_table(result), exact)
         readout = bench.readout_table(result)

@@ -22,7 +22,7 @@ class VectorsView(View):
     promise = "The basis that the run is turning will appear here. In the end its columns are M's eigenvectors."
     explanation = (
         "Column j is vector j, written in the qudit's own levels: the magnitude and the phase of each amplitude. "
-        "The overall phase of a column means nothing.\nWhile a run goes on this is its present guess. Once it has "
+        "The overall phase of a column is a convention.\nWhile a run goes on this is its present guess. Once it has "
         "ended, it is the last basis whose τ was measured. Point at a cell for its value."
     )
 

@@ -16,9 +16,8 @@ from jqa_sessions.comparing import GateComparison
 from jqa_sessions.destination import new_file
 from jqa_sessions.origin import SIMULATED, Origin
 from jqa_sessions.progress import STAGES
-from jqa_sessions.result import Result, result_of
+from jqa_sessions.result import Result
 from jqa_sessions.session import Session
-from jqa_sessions.state import RunState
 from jqa_sessions.summary import Table
 
 VECTORS_ACROSS = 6
@@ -53,16 +52,15 @@ def colophon(source: str) -> str:
 
 
 def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
-    state, origin = RunState(session.dimension), Origin.of(session)
+    account, origin = session.account(), Origin.of(session)
     starts: list[Start] = []
     measurements: list[Tau] = []
     for record in session.records(circuits=False):
-        state.add(record)
         if isinstance(record, Start):
             starts.append(record)
         elif isinstance(record, Tau):
             measurements.append(record)
-    result, target = result_of(state), starts[-1].target_tau
+    state, result, target = account.state, account.result, starts[-1].target_tau
     comparison = later or result.comparison
     pictures = {
         "generator": comparison and figures.generator_maps(comparison),
@@ -85,7 +83,8 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
         "source": origin.source,
         "simulated": SIMULATED if origin.simulated else "",
         "result": result,
-        "verdict": session.sheet().headline,
+        "standing": account.standing,
+        "goal": account.goal and account.goal.table(),
         "headline": {"τ": headline["τ"], "Target τ": f"{target:g}"} | headline,
         "notes": origin.notes,
         "pictures": {name: figure and figures.embedded(figure) for name, figure in pictures.items()},
@@ -95,14 +94,14 @@ def _facts(session: Session, later: GateComparison | None) -> dict[str, Any]:
         "eigenvectors": _in_blocks(summary.eigenvector_table(result)),
         "unitary": _in_blocks(summary.unitary_table(result)),
         "hamiltonian": summary.hamiltonian_table(result),
-        "noise": noise.sentences(result),
+        "noise": account.findings.get(summary.NOISE),
         "budget": noise.budget_table(result.noise, result.labels),
         "bench": result.bench
         and {
-            "sentences": bench.sentences(result),
+            "sentences": account.findings[summary.BENCH],
             "findings": bench.finding_table(result),
             "readout": _in_blocks(bench.readout_table(result)),
-            "verdict": bench.model_verdict(result.bench),
+            "verdict": " ".join(account.findings[summary.MODEL]),
             "checks": bench.check_table(result.bench),
         },
         "comparison": comparison and _comparison(comparison, result),

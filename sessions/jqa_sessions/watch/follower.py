@@ -4,9 +4,12 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
+from jqa_sessions.account import Account
 from jqa_sessions.curve import TauCurve
-from jqa_sessions.hdf5.lock import has_writer
+from jqa_sessions.hdf5.lock import Presence, has_writer, presence_at
 from jqa_sessions.origin import Origin
+from jqa_sessions.place import Place
+from jqa_sessions.result import result_of
 from jqa_sessions.session import Session
 from jqa_sessions.state import RunState
 
@@ -18,14 +21,19 @@ class FollowedRun:
         self.session = Session(path)
         self.origin = Origin.of(self.session)
         self.state, self.curve = RunState(self.session.dimension), TauCurve()
-        self.is_running = False
+        self.place = Place.of(path)
+        self.presence: Presence = "absent"
         self.last_heard = 0.0
         """When its latest record was made, in seconds since 1970."""
         self._unread = self.session.records(circuits=False)
 
+    @property
+    def account(self) -> Account:
+        return Account(self.state, result_of(self.state), self.origin.segments[-1], self.presence)
+
     def catch_up(self) -> None:
         # Asked before the reading, so that a run that ends meanwhile is not taken for one that was killed.
-        self.is_running = self.session.is_running
+        self.presence = presence_at(self.session.path)
         for record in chain(self._unread, self.session.refresh(circuits=False)):
             self.state.add(record)
             self.curve.add(record, self.state)

@@ -10,17 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter, StrMethodFormatter
 
 from jqa_core.arrays import Reals
-from jqa_sessions import noise
 from jqa_sessions.curve import Measurement, Point
 from jqa_sessions.figures import BLUE, INK, VERMILION, embedded
 from jqa_sessions.origin import SIMULATED
-from jqa_sessions.progress import KILLED, Ending, ending_of, progress_of
-from jqa_sessions.result import result_of
+from jqa_sessions.progress import Ending, progress_of
 from jqa_sessions.summary import duration, eigenphase_table
 from jqa_sessions.watch.follower import FollowedRun
 
 QUIET_SECONDS = 120
-"""A run that records nothing for this long is probably paused, or waiting for its operator."""
+"""A run that records nothing for this long may be stuck, or waiting for its operator."""
 
 _TEMPLATES = Environment(
     loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
@@ -34,30 +32,31 @@ def page_of(run: FollowedRun | Ending, nonce: str) -> str:
 
 
 def _facts(run: FollowedRun) -> dict[str, Any]:
-    progress, result, curve = progress_of(run.state), result_of(run.state), run.curve
-    figures = progress.overview(is_going=run.is_running)
+    progress, account, curve = progress_of(run.state), run.account, run.curve
+    is_going = run.presence != "absent"
+    figures = progress.overview(is_going=is_going)
+    if run.place:
+        figures |= run.place.figures(progress, is_going=is_going)
     if progress.target_tau:
         figures = {"τ": progress.tau_text, "target": f"{progress.target_tau:g}"} | figures
     return {
         "name": run.session.path.name,
-        "status": ending_of(run.state) or _status(run, progress.stage),
+        "status": _unless_quiet(account.standing, run.last_heard),
         "figures": figures,
         "plot": _plot(tuple(curve.running), tuple(curve.counted), tuple(curve.fitted), progress.target_tau),
-        "warnings": result.warnings,
-        "phases": eigenphase_table(result) if run.state.stop else None,
-        "noise": noise.sentences(result) if run.state.stop else [],
+        "warnings": account.result.warnings,
+        "goal": account.goal and account.goal.table(),
+        "phases": eigenphase_table(account.result) if run.state.stop else None,
+        "findings": account.findings if run.state.stop else {},
         "notes": run.origin.notes,
         "simulated": SIMULATED * run.origin.simulated,
     }
 
 
-def _status(run: FollowedRun, stage: str) -> Ending:
-    if not run.is_running:
-        return KILLED
-    if (quiet := time.time() - run.last_heard) > QUIET_SECONDS:
-        text = f"Nothing has been recorded for {duration(quiet)}. The run may be paused, or need its operator."
-        return Ending("Quiet", text, "caution")
-    return Ending("Running", f"The run is {stage or 'starting'}.", "plain")
+def _unless_quiet(standing: Ending, last_heard: float) -> Ending:
+    if standing.name == "Running" and (quiet := time.time() - last_heard) > QUIET_SECONDS:
+        return Ending("Quiet", f"Nothing has been recorded for {duration(quiet)}. The bench may be stuck.", "caution")
+    return standing
 
 
 @lru_cache(maxsize=1)
