@@ -42,10 +42,10 @@ def demo(
             "dimension": None if unitary else bench.dimension,
             "unknown": unknown_keys(unitary, nearest_unitary, seed),
         }
-        configuration = Configuration.from_mapping(
-            {"device": {"driver": "mock", "seed": seed, **hidden}, "algorithm": bench.algorithm, "notes": notes}
-        )
-        raise typer.Exit(diagonalize_and_print(configuration, path, as_json=as_json, in_slow_motion=True))
+        device = {**bench.device, "seed": seed, **hidden}
+        configuration = Configuration.from_mapping({"device": device, "algorithm": bench.algorithm, "notes": notes})
+        is_instant = device["driver"] == "mock"
+        raise typer.Exit(diagonalize_and_print(configuration, path, as_json=as_json, in_slow_motion=is_instant))
 
     from jqa_lab.cli import calibration
 

@@ -18,13 +18,16 @@ class Kind:
     template: str
     """The starter configuration, in jqa_lab/templates."""
     companions: Mapping[str, str] = field(default_factory=dict)
-    """Further templates that `jqa init` writes beside the configuration, and their names there."""
+    """Further templates that `jqa init` writes beside the configuration, and their names there. One that lies in
+    another package is written as package/file."""
     simulation: str | None = None
     """What stands in for the hardware. None if this kind has only a starter file."""
     dimension: int = 4
     """Of the demo's random M."""
     emulator: str | None = None
     """Its module in `jqa_drivers.emulators`."""
+    device: Mapping[str, Any] = field(default_factory=dict)
+    """The demo's `device:` without M and the seed, if the driver simulates the bench itself."""
     algorithm: Mapping[str, Any] = field(default_factory=dict)
     """Keys that suit the simulated bench."""
     variants: Mapping[str, Mapping[str, Mapping[str, Any]]] = field(default_factory=dict)
@@ -38,7 +41,8 @@ class Kind:
 
         from jqa_lab.cli.ion_starter import with_species
 
-        text = files("jqa_lab").joinpath("templates", template).read_text("utf-8")
+        package, _, name = template.rpartition("/")
+        text = (files(package) if package else files("jqa_lab") / "templates").joinpath(name).read_text("utf-8")
         return with_species(text, self.chosen["ion"]) if "ion" in self.chosen else text
 
     def emulate(
@@ -58,7 +62,8 @@ class Kind:
 
 _REAL_GATE = {"tau_of": "unitary_part"}
 """Every demo judges τ as the starter files do."""
-_ION = _REAL_GATE | {"pivoting": "amplified", "target_tau": 0.01, "phase_error_rad": 0.012, "max_shots": 1_000_000}
+_AMPLIFIED = _REAL_GATE | {"pivoting": "amplified", "target_tau": 0.01}
+_ION = _AMPLIFIED | {"phase_error_rad": 0.012, "max_shots": 1_000_000}
 _SPECIES = {"barium": "137Ba+", "calcium": "40Ca+", "ytterbium": "171Yb+"}
 
 
@@ -67,7 +72,7 @@ def _ion_variants(behind: str) -> dict[str, dict[str, dict[str, Any]]]:
 
 
 KINDS = {
-    "mock": Kind("mock.yaml", simulation="a qudit with shot noise", algorithm=_REAL_GATE),
+    "mock": Kind("mock.yaml", simulation="a qudit with shot noise", device={"driver": "mock"}, algorithm=_REAL_GATE),
     "driver": Kind("driver.yaml", {"my_bench.py.txt": "my_bench.py"}),
     "files": Kind("files.yaml"),
     "ion": Kind(
@@ -101,6 +106,21 @@ KINDS = {
                 },
             }
         },
+    ),
+    "perceval": Kind(
+        "perceval.yaml",
+        simulation="one photon in a lossy interferometer, by Perceval",
+        dimension=3,
+        device={"driver": "perceval", "max_repeats": 8, "noise": {"transmittance": 0.6, "g2": 0.01}},
+        algorithm=_AMPLIFIED,
+    ),
+    "qibolab": Kind(
+        "qibolab.yaml",
+        {"jqa_drivers.emulators/transmon.py": "transmon.py"},
+        simulation="a transmon that plays M as pulses, by Qibolab's emulator",
+        dimension=3,
+        device={"driver": "qibolab", "platform": "jqa_drivers.emulators.transmon:create", "max_repeats": 4},
+        algorithm=_AMPLIFIED,
     ),
 }
 SIMULATED = [name for name, kind in KINDS.items() if kind.simulation]
