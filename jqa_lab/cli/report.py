@@ -16,16 +16,23 @@ def report(
 ) -> None:
     """Write a report for a colleague or the lab book.
 
-    The report is one HTML file, which opens in any browser and needs no other file.
+    The report is one HTML file, which opens in any browser and needs no other file. For a calibration, name its log
+    or its .json file.
     """
     from jqa_sessions.report import write_report
     from jqa_sessions.series import is_series
     from jqa_sessions.session import Session
     from jqa_sessions.tune import is_tuning, read_tuning
 
-    if expected is not None and (is_series(session) or is_tuning(session)):
+    is_filed = session.suffix.lower() == ".json"
+    if expected is not None and (is_series(session) or is_tuning(session) or is_filed):
         raise typer.BadParameter("--expected works only with one session. Leave it out, or name one of the points.")
-    if is_series(session):
+    if is_filed:
+        from jqa_drivers.calibration_file import read_calibration
+        from jqa_sessions.report.page import write_calibration_report
+
+        write_calibration_report(read_calibration(session), session, output)
+    elif is_series(session):
         from jqa_lab.running.series_reading import read_series
         from jqa_sessions.report.series import write_series_report
 

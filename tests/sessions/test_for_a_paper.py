@@ -1,6 +1,8 @@
 import csv
 import json
 import re
+import shutil
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +12,11 @@ from scipy.linalg import expm
 
 from jqa_core.errors import InputError
 from jqa_core.unitaries import hermitian
+from jqa_drivers.calibration_file import Calibration, Fit
 from jqa_sessions.display import Sheet, Table
 from jqa_sessions.export import export
 from jqa_sessions.export.latex import write_latex
-from jqa_sessions.report import gallery
+from jqa_sessions.report import gallery, write_report
 from jqa_sessions.report.method import method
 from jqa_sessions.session import Session
 
@@ -78,3 +81,19 @@ def test_the_method_is_the_one_that_the_session_used():
     assert "fitted together" not in counted["paragraph"]
     assert "τ was counted directly" in counted["paragraph"]
     assert "Mandilara" in counted["citation"]
+
+
+def test_the_report_of_a_calibration_shows_its_scans_fits_and_values():
+    log = Session(shutil.copy(Path(__file__).parent / "format_1/calibration.h5", "log.h5"))
+    with pytest.raises(InputError, match="no file with its fits"):
+        write_report(log, Path("page.html"))
+    scan = {"kind": "rabi", "values": {"pi_time": 12.0}, "errors": {"pi_time": 0.5}, "x": [0, 1], "y": [0, 1]}
+    fits = [Fit(subject="<u>line", **scan), Fit(problem="No signal.", **scan)]
+    found = {"values": {"pi_time_us.1": 12.5}, "errors": {"pi_time_us.1": 0.25}, "nominal": {}, "fits": fits}
+    filed = Calibration(bench="ion", dimension=2, taken=datetime.now(UTC), session=r"C:\moved\log.h5", **found)
+    Path("0001-a.json").write_text(filed.model_dump_json(), encoding="utf-8")
+    write_report(log, Path("page.html"))
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 2
+    assert all(said in page for said in ("12.50 ± 0.25", "12.00 ± 0.50", "&lt;u&gt;line", "The fit failed. No signal."))
+    assert "Target τ" not in page

@@ -11,11 +11,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from jqa_core.errors import InputError
 from jqa_core.records import Comparison, Start, Tau
+from jqa_drivers.calibration_file import Calibration
 from jqa_sessions import bench, comparing, explaining, figures, noise, summary
 from jqa_sessions.comparing import GateComparison
 from jqa_sessions.destination import new_file
 from jqa_sessions.origin import SIMULATED, Origin
-from jqa_sessions.progress import STAGES
+from jqa_sessions.progress import STAGES, is_calibration
+from jqa_sessions.report import calibration
+from jqa_sessions.report.method import method
 from jqa_sessions.result import Result
 from jqa_sessions.session import Session
 from jqa_sessions.summary import Table
@@ -29,9 +32,20 @@ def write_report(session: Session, path: Path, comparison: GateComparison | None
 
     `comparison` takes the place of the run's own, if it has one. `gate_name` tells the reader which gate it is for.
     """
+    if is_calibration(session.state()):
+        write_calibration_report(calibration.filed_with(session), session.path, path)
+        return
     require_html_name(path)
     with new_file(path) as scratch:
-        page = render("page.html", _facts(session, comparison) | {"gate_name": gate_name})
+        page = render("page.html", _facts(session, comparison) | {"gate_name": gate_name, "method": method(session)})
+        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def write_calibration_report(filed: Calibration, source: Path, path: Path) -> None:
+    """`source` is the calibration's file, or its log."""
+    require_html_name(path)
+    with new_file(path) as scratch:
+        page = render("calibration.html", calibration.facts(filed, source) | {"colophon": colophon(source.name)})
         scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
