@@ -28,7 +28,7 @@ def result_sheet(result: Answer, notes: str = "") -> Sheet:
     terms = comparing.terms_table(result.comparison, result.labels) if result.comparison else None
     of_m = eigenphase_table(result), eigenvector_table(result), hamiltonian_table(result)
     tables = filter(None, [*of_m, terms, bench.readout_table(result)])
-    footer = {heading: _indented(sentences) for heading, sentences in findings(result).items()}
+    footer = {name: said[0] if name == MODEL else _indented(said) for name, said in findings(result).items()}
     footer |= {"Notes": notes, "Session": str(result.session or "")}
     return Sheet(verdict(result), result_figures(result), list(tables), result.warnings, footer)
 
@@ -152,7 +152,7 @@ def duration(seconds: float) -> str:
 
 
 def _indented(sentences: list[str]) -> str:
-    return sentences[0] if len(sentences) == 1 else "".join(f"\n  {sentence}" for sentence in sentences)
+    return "".join(f"\n  {sentence}" for sentence in sentences)
 
 
 def _matrix_rows(matrix: Complexes, labels: list[str] | None) -> list[list[str]]:

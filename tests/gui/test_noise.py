@@ -49,7 +49,7 @@ def test_the_noise_is_said_listed_and_copied(drawn):
 
 def test_the_lifetimes_stand_beside_the_eigenphases(drawn):
     view = drawn(PhasesView, noisy.fit())
-    assert column(view.table, 3) == ["over 2,500", "", "100 ± 10"]
+    assert column(view.table, 4) == ["over 2,500", "", "100 ± 10"]
     assert [row[-3] for row in copied(view)] == ["lifetime_uses", "", "", "100.0"]
 
 

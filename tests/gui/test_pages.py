@@ -279,7 +279,7 @@ def test_a_series_is_run_drawn_and_opened_point_by_point(reader):
     reader.configure(
         "device: {driver: mock, seed: 1, unknown: {hamiltonian: h.npy, time: 1}}\nalgorithm: {bench_model: none}"
     )
-    reader.type("series.key", "device.unknown.time")
+    reader.window.settings.form.series.choice.setCurrentText("The operation M › Time t")
     reader.type("series.values", "[1, 0.5]")
     reader.click("run")
     page = reader.window.series
@@ -297,6 +297,7 @@ def test_a_series_is_run_drawn_and_opened_point_by_point(reader):
     assert "match those of the open series" in reader.window.settings.origin.text()
     page.points.table.cellActivated.emit(0, 0)
     assert reader.window.feed.path == open_series(page.folder).points[0].result.session
+    reader.wait(lambda: "point 1 of 2" in reader.window.status.figures.text())
 
 
 def test_a_driver_in_a_file_is_picked_and_opened_without_being_run(user, monkeypatch):

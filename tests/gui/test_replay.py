@@ -106,7 +106,7 @@ def test_the_next_window_remembers_runs_docks_and_theme(new_user, finished):
     assert second.window.gallery.docks["map"].isVisible()
     for command in ("show_calibration", "show_run"):
         second.click(command)
-    second.wait(lambda: sum(not bar.visibleRegion().isEmpty() for bar in second.window.findChildren(QTabBar)) == 3)
+    second.wait(lambda: sum(not bar.visibleRegion().isEmpty() for bar in second.window.findChildren(QTabBar)) == 4)
 
 
 def test_every_command_has_a_tooltip_and_its_own_shortcut(user):

@@ -101,7 +101,8 @@ def test_the_queue_outlasts_a_fault_and_a_crash(user):
     log = user.window.gallery.log
     assert "ended unexpectedly (status 7)" in log.lines.toPlainText()
     assert "laser" not in log.lines.toPlainText()
-    assert (log.caption.text(), user.window.banner.tone) == ("1 error", "fault")
+    assert (log.caption.text(), user.window.news.tone) == ("1 error", "fault")
+    user.wait(lambda: user.window.banner.tone == "fault")
 
 
 def test_closing_asks_and_leaves_a_whole_session_and_a_safe_device(user, monkeypatch):
