@@ -21,7 +21,7 @@ from jqa_lab.configuration import load_configuration
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-NEEDS_A_BENCH = re.compile(r"jqa emulate|jqa demo (ion|artiq|photonic)")
+NEEDS_A_BENCH = re.compile(r"jqa emulate|jqa demo (ion|artiq|photonic|perceval|qibolab)")
 """These have tests of their own."""
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
