@@ -27,7 +27,7 @@ class Part(NamedTuple):
 
     @property
     def is_met(self) -> bool:
-        return self.now <= self.aim
+        return bool(self.now <= self.aim)
 
     def cells(self) -> list[str]:
         if math.isnan(self.now):
