@@ -217,3 +217,11 @@ def test_a_matrix_in_one_column_is_read_if_its_order_does_not_matter(saved):
     np.testing.assert_array_equal(read_hermitian(saved("1\n0.2\n0.2\n4")), [[1, 0.2], [0.2, 4]])
     with pytest.raises(InputError, match="2 rows of 2"):
         read_hermitian(saved("1\n0.2i\n-0.2i\n4"))
+
+
+@pytest.mark.parametrize(
+    "above", ["Length - Gate 1\tRate - Gate 1", "Setting I (V)\t8.5\n[TABLE]\nLength (us)\tRate (1/s)"]
+)
+def test_numbers_among_words_do_not_decide_the_separator(above):
+    Path("scan.dat").write_text(above + "".join(f"\n{n}\t{n * n}" for n in range(12)))
+    assert read_scan(Path("scan.dat")).labels == tuple(above.splitlines()[-1].split("\t"))

@@ -167,3 +167,17 @@ def test_single_precision_is_unitary_however_many_digits_are_printed(dimension):
     matrix = unitary_group.rvs(dimension, random_state=dimension)
     np.savetxt("single.txt", matrix.astype(np.complex64))
     np.testing.assert_allclose(read_unitary(Path("single.txt")), matrix, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "c1_im,c1_re,c0_im,c0_re\n2,0,0,1\n0,4,0,3",
+        "re_0,re_1,im_1,im_0\n1,0,2,0\n3,4,0,0",
+        ",|1>,|0>\n|1>,4,3\n|0>,2i,1",
+        "m=+1,m=-1\n1,2i\n3,4",
+    ],
+)
+def test_labels_that_number_the_levels_give_their_order(text):
+    Path("m.csv").write_text(text)
+    assert read_matrix(Path("m.csv")).values.tolist() == [[1, 2j], [3, 4]]

@@ -54,6 +54,11 @@ class Points:
     def signal(self) -> Reals:
         return (self.y - float(self.y.min())) / float(np.ptp(self.y))
 
+    def means(self) -> "Points":
+        """One point for each setting."""
+        settings, setting, repeats = np.unique(self.x, return_inverse=True, return_counts=True)
+        return Points(settings, np.bincount(setting, self.y) / repeats)
+
     def scaled(self, x: Reals) -> Reals:
         return (x - float(self.x[0])) / self.span
 
@@ -91,6 +96,21 @@ class Solution:
 
     def curve(self, x: Reals) -> Reals:
         return _design(self.shapes, self.points.scaled(x), self.parameters) @ self.weights
+
+    def overshoot(self) -> float:
+        """How far the curve leaves the range of the points between them, as a fraction of that range."""
+        x, y = np.unique(self.points.x), self.points.y
+        curve = self.curve(np.linspace(x[:-1], x[1:], 5)[1:-1].ravel())
+        return float(max(curve.max() - y.max(), y.min() - curve.min()) / np.ptp(y))
+
+    def chance_of_repeats(self) -> float:
+        """The probability that points at one setting would agree so well, if their misses were independent noise."""
+        _, setting, repeats = np.unique(self.points.x, return_inverse=True, return_counts=True)
+        spare, left = len(setting) - len(repeats), len(repeats) - self.size
+        if spare < len(repeats) / 2 or left < 1:
+            return 1.0
+        between = float(np.sum(np.bincount(setting, self.residuals) ** 2 / repeats))
+        return float(stats.f.sf(between / left / max((self.misfit - between) / spare, 1e-30), left, spare))
 
     def chance(self, tries: float, background: int = 0) -> float:
         """The probability that noise on a polynomial of degree `background` is fitted this well in one of `tries`."""

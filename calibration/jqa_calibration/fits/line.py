@@ -23,6 +23,8 @@ _LINE = ScanKind("line", ("centre",), "frequency")
 _MAX_CENTRES = 400
 _AREAS = (0.3, 1.6)
 """The least and the greatest area of a square pulse, in units of π."""
+_LONG_AREAS = (1.6, 2.6)
+_LONG_PULSE_PENALTY = 5.0
 _EDGE_HEIGHT = 0.7
 """A line that is still this high at an end of the scan has not been seen whole."""
 _LIKE_HEIGHT = 0.35
@@ -95,8 +97,70 @@ def _explain(points: Points) -> list[Candidate]:
         fano = refine(points, shapes, single.parameters[:2], bounds)
         candidates.append(_lopsided(_candidate(fano, _LOPSIDED, background), single))
     sharpest = _search(points, _gaussian, _fine_detail(points))
-    candidates += [_two_lines(pair, single) for pair in _pairs(single, sharpest, bounds) if _shows_both(pair)]
+    pairs = _pairs(single, sharpest, bounds)
+    candidates += [_two_lines(pair, single) for pair in pairs if _shows_each(pair, 2)]
+    two = min(pairs, key=lambda pair: pair.misfit)
+    for count in (2, 3):
+        candidates += _several_lines(_multiplet(single, two, count, bounds))
+    candidates += _long_pulse(two, bounds)
     return [*candidates, *_on_any_background(points, sharpest, bounds)]
+
+
+def _multiplet(single: Solution, pair: Solution, count: int, bounds: Bounds) -> Solution:
+    """Lines of one shape and width. The parameters are the first centre, the width, and the other centres."""
+    points, (centre, width) = single.points, single.parameters[:2]
+
+    def lines_of(shape: Shapes) -> Shapes:
+        return lambda u, first, width, *others: [shape(u, place, width)[0] for place in (first, *others)]
+
+    # The single line lies across all of them, or the pair has found two neighbours.
+    steps, (one, one_width, other, other_width) = np.arange(count), pair.parameters
+    combs = [(centre + gap * (steps - steps.mean()), 0.8 * gap) for gap in width * np.geomspace(0.25, 0.8, 5)]
+    combs += [(one + (other - one) * (steps - first), min(one_width, other_width)) for first in range(count - 1)]
+    starts = np.array([[places[0], each, *places[1:]] for places, each in combs])
+    kinds = [lines_of(_lorentzian), lines_of(_gaussian)]
+    left = np.array([misfits(points, shapes, starts) for shapes in kinds])
+    kind, start = np.unravel_index(left.argmin(), left.shape)
+    return refine(points, kinds[kind], starts[start], [*bounds, *(count - 1) * bounds[:1]])
+
+
+def _several_lines(multiplet: Solution) -> list[Candidate]:
+    """The rival to any account with one line. It counts only if all go one way, and its curve has several summits."""
+    points, (first, width, *others) = multiplet.points, multiplet.parameters
+    heights = multiplet.weights[1:]
+    heights = heights / (heights[np.abs(heights).argmax()] or 1)
+    summed = heights @ np.array(multiplet.shapes(np.linspace(0, 1, _MAX_CENTRES), *multiplet.parameters))
+    summits = np.sum((summed[1:-1] > summed[:-2]) & (summed[1:-1] > summed[2:]))
+    if heights.min() < _FAINTEST or summits < 2 or not _shows_each(multiplet, len(heights)):
+        return []
+    peaks = [_Peak(centre, width, height) for centre, height in zip((first, *others), heights, strict=True)]
+    strongest, *weaker = sorted(peaks, key=lambda peak: -peak.height)
+    found = solve(points, multiplet.shapes, np.array([strongest.centre, width, *(peak.centre for peak in weaker)]))
+    candidate = _candidate(found, f"There is a second, weaker feature at {_place(weaker[0], points)}.")
+    if weaker[0].height > _LIKE_HEIGHT:
+        candidate = replace(candidate, problem=_like_lines(peaks, points), is_ambiguous=True)
+    return [replace(candidate, penalty=2 * math.log(len(points.x)))]
+
+
+def _like_lines(peaks: Sequence[_Peak], points: Points) -> str:
+    *others, last = (_place(peak, points) for peak in sorted(peaks))
+    return (
+        f"The scan shows a second line of similar height: there are lines at {', '.join(others)} and {last}. Scan "
+        "around one of them alone."
+    )
+
+
+def _long_pulse(pair: Solution, bounds: Bounds) -> list[Candidate]:
+    """A pulse of about 2π brings the qudit back on resonance, so one line looks like two. Only side lobes tell."""
+    points, (first, _, second, _) = pair.points, pair.parameters
+    widths = max(abs(second - first), points.step) * np.geomspace(0.25, 0.7, 12)
+    grid = grid_of(np.array([first + second]) / 2, widths, np.linspace(*_LONG_AREAS, 5))
+    if (left := misfits(points, _square_pulse, grid)).min() > pair.misfit:
+        return []
+    found = refine(points, _square_pulse, grid[left.argmin()], [*bounds, _LONG_AREAS])
+    remark = f"The pulse's area is about {found.parameters[2]:.1f}π, so the line has a notch at its centre."
+    # Two lines are the safer account, so this one must beat them clearly.
+    return [replace(_candidate(found, remark), penalty=4 * math.log(len(points.x)) + _LONG_PULSE_PENALTY)]
 
 
 def _fine_detail(points: Points) -> Reals:
@@ -164,7 +228,7 @@ def _candidate(line: Solution, remark: str | None = None, background: int = 0) -
     points, (centre, width) = line.points, line.parameters[:2]
     u, error = points.scaled(points.x), math.sqrt(line.covariance[0, 0])
     *heights, peak = line.shapes(np.r_[u, centre], *line.parameters)[0]
-    height = np.array(heights) / (peak or 1)
+    height = np.array(heights) / (max(peak, *heights) or 1)
     problem = None
     if not 0 < centre < 1 or max(height[0], height[-1]) > _EDGE_HEIGHT:
         problem = "The line is at the edge of the scan, or wider than it. Move or widen the scan."
@@ -243,11 +307,7 @@ def _two_lines(pair: Solution, single: Solution) -> Candidate:
         )
         return replace(whole, solution=pair, penalty=stronger.penalty, is_distortion=True)
     if abs(weak.height) > _LIKE_HEIGHT * abs(strong.height):
-        problem = (
-            f"The scan shows a second line of similar height: there are lines at {places}. Scan around one of them "
-            "alone."
-        )
-        return replace(stronger, problem=problem)
+        return replace(stronger, problem=_like_lines(peaks, points))
     return replace(stronger, is_distortion=True)
 
 
@@ -257,10 +317,10 @@ def _seen_height(pair: Solution, at: int) -> float:
     return float(pair.weights[1 + at] * np.ptp(shape[at]))
 
 
-def _shows_both(pair: Solution) -> bool:
-    """Whether each shape covers more than one point. One that does not has only fitted an outlier."""
-    u = np.unique(pair.points.scaled(pair.points.x))
-    shapes = pair.shapes(u, *pair.parameters)[:2]
+def _shows_each(lines: Solution, count: int) -> bool:
+    """Whether each of the first shapes covers more than one point. One that does not has only fitted an outlier."""
+    u = np.unique(lines.points.scaled(lines.points.x))
+    shapes = lines.shapes(u, *lines.parameters)[:count]
     return all((shape > shape.max() / 4).sum() > 1 and shape.max() > 0.5 for shape in shapes)
 
 

@@ -38,6 +38,8 @@ _LIKE_STRENGTH = 0.4
 """A second frequency with this fraction of the first one's amplitude might be the one that the user wants."""
 _FOLDED_STRENGTH = 0.08
 """The same, for a second frequency at half of the first."""
+_SEVERAL = "The scan holds more than one frequency: {}. Drive one transition alone."
+_NOT_LEVEL = "The background is not level."
 
 
 @dataclass(frozen=True)
@@ -88,8 +90,16 @@ def wave_candidates(points: Points, read: Reading, *, decays: bool = True) -> li
             is_new = abs(solution.parameters[0] - best.parameters[0]) > _RESOLVED
             candidates.append(replace(flawed, model_error=model_error, penalty=_FLAW_PENALTY + searching * is_new))
     for pair in filter(None, (_two_waves(envelope, second) for envelope in envelopes)):
-        both = _with_second_wave(candidate(pair, "")) if _is_resolved(pair) else _blurred(pair, single, read)
+        if pair.parameters[-1] < _MIN_CYCLES_FOR_FLAWS:
+            both = candidate(pair, _NOT_LEVEL)
+        elif _do_beat(pair.parameters[-1], *pair.parameters[:-1]):
+            both = _with_second_wave(candidate(pair, ""))
+        else:
+            both = _blurred(pair, single, read)
         candidates.append(replace(both, penalty=searching))
+    if decays and (tones := _two_tones(best)):
+        problem = _SEVERAL.format(_both_frequencies(tones))
+        candidates.append(replace(candidate(tones, problem), problem=problem, is_ambiguous=True, penalty=_FLAW_PENALTY))
     problem = "Another frequency fits as well, so this one may be an alias. Scan in finer steps, or take more shots."
     for alias in others:
         if _is_apart(alias, best):
@@ -240,7 +250,7 @@ def _on_a_background(wave: Solution, second: float) -> Iterator[_Flaw]:
         if seed[0] > _MIN_CYCLES_FOR_FLAWS:
             yield _Flaw(refine(points, sloping, seed, bounds), "The background slopes.")
         if seed[0] > _MIN_CYCLES_FOR_CURVES and count > 1:
-            yield _Flaw(refine(points, settling, [*seed, 3.0], [*bounds, (1.0, 30.0)]), "The background is not level.")
+            yield _Flaw(refine(points, settling, [*seed, 3.0], [*bounds, (1.0, 30.0)]), _NOT_LEVEL)
 
 
 def _distorted(wave: Solution) -> Iterator[_Flaw]:
@@ -293,10 +303,39 @@ def _two_waves(wave: Solution, second: float) -> Solution | None:
     return solve(points, shapes, np.array([one, *rate, other]))
 
 
-def _is_resolved(pair: Solution) -> bool:
-    """Whether the two beat at least once before they decay."""
-    one, *rate, other = pair.parameters
-    return bool(abs(one - other) > max([_RESOLVED, *rate]))
+def _two_tones(wave: Solution) -> Solution | None:
+    """Two close frequencies of like strength that begin in step, as they do when one pulse drives both.
+
+    With its phases free, such a pair slides into one frequency that drifts. The parameters are the stronger one's
+    cycles, the rate, the weaker one's strength beside it, and its cycles.
+    """
+    points, (cycles, rate) = wave.points, wave.parameters
+
+    def shapes(u: Reals, first: Reals, rate: Reals, strength: Reals, second: Reals) -> tuple[Reals, Reals]:
+        beat = 1 + strength * np.exp(2j * np.pi * (second - first) * (u + points.start))
+        both = np.exp((2j * np.pi * first - rate) * u) * beat
+        return both.real, both.imag
+
+    gaps = np.outer([-1, 1], np.geomspace(0.5, 2, 5)).ravel()
+    starts = np.array(
+        [[cycles - gap / 3, rate * slower, 0.7, cycles + gap / 1.5] for gap in gaps for slower in (0.3, 0.6)]
+    )
+    bounds = [*_bounds(points, 2), (0.0, 1.0), *_bounds(points, 1)]
+    if cycles < _MIN_CYCLES_FOR_CURVES or (left := misfits(points, shapes, starts)).min() > 2 * wave.misfit:
+        return None
+    tones = refine(points, shapes, starts[left.argmin()], bounds)
+    first, rate, strength, second = tones.parameters
+    return tones if strength > _LIKE_STRENGTH and _do_beat(first, second, rate) else None
+
+
+def _do_beat(one: float, other: float, rate: float = 0.0) -> bool:
+    """Whether two frequencies fall out of step within the scan, and before they decay. That takes half a beat."""
+    return bool(2 * abs(one - other) > max(1, rate))
+
+
+def _both_frequencies(pair: Solution) -> str:
+    first, second = pair.parameters[[0, -1]] / pair.points.span
+    return f"{first:.4g} and {second:.4g} cycles per unit of the setting"
 
 
 def _blurred(pair: Solution, single: Candidate, read: Reading) -> Candidate:
@@ -313,14 +352,14 @@ def _with_second_wave(candidate: Candidate) -> Candidate:
     pair = candidate.solution
     first, second = pair.parameters[[0, -1]]
     strength = np.hypot(*pair.weights[3:]) / (np.hypot(*pair.weights[1:3]) or 1)
-    seen = f"{first / pair.points.span:.4g} and {second / pair.points.span:.4g} cycles per unit of the setting"
+    seen = _both_frequencies(pair)
     problem = candidate.problem
     if abs(second - first / 2) < 0.15 and strength > _FOLDED_STRENGTH and second > 1:
         problem = (
             f"Every second oscillation differs, so the scan holds {seen}. This happens if the signal is the magnitude "
             "of something that changes sign. Save a signal that is linear in the probability."
         )
-    elif strength > _LIKE_STRENGTH and min(first, second) > _MIN_CYCLES_FOR_FLAWS:
-        problem = f"The scan holds more than one frequency: {seen}. Drive one transition alone."
+    elif strength > _LIKE_STRENGTH:
+        problem = _SEVERAL.format(seen)
     remark = f"The scan holds a second, weaker frequency: {seen}."
-    return replace(candidate, problem=problem, remark=remark)
+    return replace(candidate, problem=problem, remark=remark, is_ambiguous=bool(strength > _LIKE_STRENGTH))

@@ -17,6 +17,8 @@ Explain = Callable[[Points], Sequence[Candidate]]
 """Gives the candidates of a scan, the plain model first."""
 
 _CURVE_POINTS = 400
+_RARE_AGREEMENT = 1e-3
+"""Repeated points that agree better than this chance allows are not independent, and count as one."""
 
 
 @dataclass(frozen=True)
@@ -78,22 +80,29 @@ class _Selection:
 
     def judge(self, explain: Explain, finders: Sequence[strays.Finder]) -> Verdict:
         verdict = judge(explain(self.points()))
-        for find in finders:
-            group = find(verdict.best, np.argsort(self._kept))
+        if verdict.best.chance_of_repeats() < _RARE_AGREEMENT and np.ptp((means := self.points().means()).y):
+            self.notes.append("Points at one setting agree better than they fit any curve, so their mean was fitted.")
+            self._settings, self._signal, self._kept = means.x, means.y, np.arange(len(means.x))
+            verdict = judge(explain(means))
+        has_signal = verdict.has_signal
+
+        def judged_without(group: strays.Suspects) -> Verdict | None:
             if not group.mask.any() or _why_unusable(rest := self.points(group.mask), self._min_settings):
-                continue
-            second = judge(explain(rest), picks=len(self._kept) * group.mask.sum())
-            if strays.are_foreign(group.mask, verdict.best, second.best):
+                return None
+            # Picking points cannot have made a signal that stood out before any was picked.
+            return judge(explain(rest), picks=1 if has_signal else len(self._kept) * group.mask.sum())
+
+        for find in finders:
+            second = judged_without(group := find(verdict.best, np.argsort(self._kept)))
+            if second and strays.are_foreign(group.mask, verdict.best, second.best):
                 self._leave_out(group)
                 verdict = second
                 break
-        group = strays.strays(verdict.plain, verdict.best)
-        if group.mask.any() and not _why_unusable(rest := self.points(group.mask), self._min_settings):
-            second = judge(explain(rest), picks=len(self._kept) * group.mask.sum())
-            # Without them a fit may pass that had failed, but only lone points may be blamed for that.
-            if not verdict.candidate.problem or not (group.mask[1:] & group.mask[:-1]).any():
-                self._leave_out(group)
-                verdict = second
+        second = judged_without(group := strays.strays(verdict.plain, verdict.best))
+        # Without them a fit may pass that had failed, but only lone points may be blamed for that.
+        if second and not (verdict.candidate.problem and (group.mask[1:] & group.mask[:-1]).any()):
+            self._leave_out(group)
+            verdict = second
         return verdict
 
     def _leave_out(self, group: strays.Suspects) -> None:

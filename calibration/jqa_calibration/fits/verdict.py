@@ -21,6 +21,8 @@ _PARAMETER_PENALTY = 5.0
 """The χ² added for each fitted parameter. Noise alone gains this much from one parameter in 2.5 % of scans."""
 _MIN_FREEDOM = 5
 """A candidate with fewer degrees of freedom can fit anything, so it is ignored unless it is the plain model."""
+_MAX_OVERSHOOT = 0.5
+"""The same holds for a model of a flaw whose curve leaves the points' range by this fraction of it."""
 _MAX_CHANCE = 1e-3
 """A fit fails if noise alone would give so clear a signal with more than this probability."""
 _RARE_STRUCTURE = 0.005
@@ -55,6 +57,8 @@ class Candidate:
     """The probability that noise alone would be fitted so well."""
     penalty: float = 0.0
     """Added to its χ², if it is less plausible than its number of parameters says."""
+    is_ambiguous: bool = False
+    """Whether it sees several lines or frequencies, any of which may be the one that is meant."""
     is_distortion: bool = False
     """Whether it represents a whole kind of flaw, whose true shape is not known."""
     model_error: Mapping[str, float] = field(default_factory=dict)
@@ -70,6 +74,8 @@ class Verdict:
     plain: Solution
     """The solution of the likeliest candidate that has no flaw in its model."""
     notes: list[str]
+    has_signal: bool
+    """Whether noise alone would seldom give what any of the candidates finds."""
 
 
 def judge(candidates: Sequence[Candidate], picks: float = 1) -> Verdict:
@@ -77,7 +83,7 @@ def judge(candidates: Sequence[Candidate], picks: float = 1) -> Verdict:
 
     `picks` counts the ways in which points could have been left out: each lets noise try again to look like a signal.
     """
-    candidates = [candidates[0], *(other for other in candidates[1:] if other.solution.freedom >= _MIN_FREEDOM)]
+    candidates = [candidates[0], *filter(_is_credible, candidates[1:])]
     best = likeliest(candidates)
     plain = likeliest([candidate for candidate in candidates if not candidate.remark])
     is_needless = best.solution.size > plain.solution.size and _lead(best, plain) < _DECISIVE
@@ -105,12 +111,14 @@ def judge(candidates: Sequence[Candidate], picks: float = 1) -> Verdict:
         notes.append(misses)
     elif is_widened and best is not shown and best.remark:
         notes.append(best.remark)
-    if picks * min(candidate.chance for candidate in candidates) > _MAX_CHANCE or (
-        best.chance > 0.1 and not best.problem
-    ):
+    problem: str | None
+    has_signal = picks * min(candidate.chance for candidate in candidates) <= _MAX_CHANCE
+    if not has_signal or (best.chance > 0.1 and not best.problem):
         problem = "No signal stands out from the noise. Check the drive, or take more points or more shots."
     elif shown.problem:
         problem = shown.problem
+    elif as_good := [other for other in candidates if other.is_ambiguous and _is_as_good(other, best)]:
+        problem = likeliest(as_good).problem
     elif unexplained > _MAX_STRUCTURE:
         problem = f"{misses} Look at the plot, and check that the scan is of this kind."
     elif error > shown.tolerance:
@@ -124,7 +132,7 @@ def judge(candidates: Sequence[Candidate], picks: float = 1) -> Verdict:
         notes = notes or ["Other curves explain the scan nearly as well, with other values."]
         notes.append("The errors are widened to allow for that.")
     reported = replace(shown, estimates=estimates, problem=problem)
-    return Verdict(reported, best.solution, plain.solution, [] if problem else notes)
+    return Verdict(reported, best.solution, plain.solution, [] if problem else notes, has_signal)
 
 
 def likeliest(candidates: Sequence[Candidate]) -> Candidate:
@@ -133,6 +141,19 @@ def likeliest(candidates: Sequence[Candidate]) -> Candidate:
         if _lead(other, best) > 0:
             best = other
     return best
+
+
+def _is_credible(candidate: Candidate) -> bool:
+    """A model of a flaw must be held in place by the points. One that is not could fit anything."""
+    solution = candidate.solution
+    return solution.freedom >= _MIN_FREEDOM and not (candidate.remark and solution.overshoot() > _MAX_OVERSHOOT)
+
+
+def _is_as_good(rival: Candidate, best: Candidate) -> bool:
+    """No model of a flaw is exact. So such a model wins only if it is decisively better, and by more than a detail."""
+    one, other = rival.solution, best.solution
+    is_near = one.size <= other.size and _part_of_signal(one.fitted - other.fitted, best) < _SLIGHT
+    return bool(best.remark) and (is_near or _lead(rival, best) > -_DECISIVE)
 
 
 def _lead(one: Candidate, other: Candidate) -> float:

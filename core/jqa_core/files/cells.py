@@ -30,6 +30,7 @@ class Table(NamedTuple):
     """For a scan: the error to raise for each column that cannot be used, if that column is chosen."""
     notes: tuple[str, ...] = ()
     """For a scan: what the user should know about how it was read."""
+    row_labels: tuple[str, ...] = ()
 
 
 class Row(NamedTuple):

@@ -53,6 +53,7 @@ def parse_grid(text: str, name: str) -> Table:
         values if values.imag.any() else values.real,
         abs(factor) * rounding_step(numeral for row in numerals for numeral in row),
         tuple(header[labels - width :]) if header and len(header) >= width - labels else None,
+        row_labels=tuple(row.cells[0] for row in body if labels),
     )
 
 

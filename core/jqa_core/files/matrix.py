@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jqa_core.arrays import MAX_DIMENSION, Complexes
 from jqa_core.errors import InputError
-from jqa_core.files.cells import Table
+from jqa_core.files.cells import Table, counts_up
 from jqa_core.files.choice import SeveralArrays, precision_of
 from jqa_core.files.containers import require_finite
 from jqa_core.files.table import read_table
@@ -125,8 +126,8 @@ def _check_square(values: NDArray[Any], name: str) -> None:
 
 
 def _read(path: Path, variable: str | None, layout: Layout | None, is_plausible: Callable[[Matrix], bool]) -> Matrix:
-    stored, resolution, header, *_ = _read_parts(path, variable)
-    values = stored.astype(np.complex128)
+    table = _read_parts(path, variable)
+    values, resolution, header = table.values.astype(np.complex128), table.resolution, table.header
     if header and values.ndim == 3 and (parts := _join_by_header(values.reshape(-1, len(header)), header)) is not None:
         values = parts.reshape(len(values), -1)
     elif values.size == max(values.shape, default=0) > 3 and math.isqrt(values.size) ** 2 == values.size:
@@ -138,7 +139,7 @@ def _read(path: Path, variable: str | None, layout: Layout | None, is_plausible:
             )
     elif header and values.ndim == 2 and (joined := _join_by_header(values, header)) is not None:
         readings = _readings(values)
-        if layout in readings and not np.array_equal(readings[layout], joined):
+        if layout in readings and not np.array_equal(np.sort(readings[layout]), np.sort(joined)):
             raise InputError(f"{path}: its header contradicts `layout: {layout}`. Remove that key.")
         values = joined
     elif readings := _readings(values):
@@ -157,7 +158,11 @@ def _read(path: Path, variable: str | None, layout: Layout | None, is_plausible:
             )
     elif values.ndim == 2 and len(values) == values.shape[1] + 1 > 2 and _numbers_columns(values[0]):
         values = values[1:]
+    elif header and values.shape[1:] == (len(header),):
+        values = values[:, _order_of(header)]
     _check_square(values, str(path))
+    if len(table.row_labels) == len(values):
+        values = values[_order_of(table.row_labels)]
     return Matrix(values, resolution)
 
 
@@ -213,7 +218,19 @@ def _join_by_header(values: Complexes, header: tuple[str, ...]) -> Complexes | N
     imaginary = np.array([bool(names & {"im", "imag", "imaginary"}) for names in words])
     if values.imag.any() or np.any(real == imaginary) or real.sum() != imaginary.sum():
         return None
-    return values[:, real] + 1j * values[:, imaginary]
+    first, second = (values[:, part][:, _order_of(list(compress(header, part)))] for part in (real, imaginary))
+    return first + 1j * second
+
+
+def _order_of(labels: Sequence[str]) -> list[int]:
+    """Where each level stands, if the labels are alike but for the level's number, as in `c2`, `c0`, `c1`."""
+    places = list(range(len(labels)))
+    parts = [re.fullmatch(r"(\D*)([0-9]{1,6})(\D*)", label) for label in labels]
+    numbers = [part[2] for part in parts if part]
+    if len(numbers) < len(labels) or len({(part[1], part[3]) for part in parts if part}) != 1:
+        return places
+    order = sorted(places, key=lambda place: int(numbers[place]))
+    return order if counts_up([numbers[place] for place in order]) else places
 
 
 def _readings(values: Complexes) -> dict[Layout | None, Complexes]:

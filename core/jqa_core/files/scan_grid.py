@@ -96,13 +96,16 @@ def _choose_splitter(lines: list[Line]) -> Splitter:
     sample = lines[:: len(lines) // 200 + 1]
 
     def score(splitter: Splitter) -> int:
-        total = 0
-        for line in sample:
-            cells = splitter(line.text)
-            others = [cell for cell in cells if not (parse_numeral(cell) or is_grouped(cell))]
+        points = []
+        for cells in (splitter(line.text) for line in sample):
+            are_numbers = [bool(parse_numeral(cell) or is_grouped(cell)) for cell in cells]
+            others = (cell for cell, is_number in zip(cells, are_numbers, strict=True) if not is_number)
             is_cut = any(re.fullmatch(r"[0-9]+(e[-+]?[0-9]+)?[\t;| ].*", cell, re.IGNORECASE) for cell in others)
-            total += (len(cells) - len(others) > 1) * (2 if is_cut else 3)
-        return total
+            if sum(are_numbers) > 1:
+                points.append((are_numbers.index(True), cells, 2 if is_cut else 3))
+        # A line of words may fall into numbers too, but not into the column with which the table begins.
+        first = mode([start for start, *_ in points] or [0])
+        return sum(weight for start, cells, weight in points if start <= first or _GAP.fullmatch(cells[first]))
 
     return max(SPLITTERS, key=score)
 

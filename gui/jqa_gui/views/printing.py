@@ -73,7 +73,7 @@ def _chart_items(view: Picture) -> list[Any]:
 
 def _thicken(view: Picture, factor: float) -> None:
     """The pens of a chart count in dots, so a finer image needs wider ones."""
-    pens = {}
+    pens: dict[int, QPen] = {}
     for item in _chart_items(view):
         held = [*getattr(item, "__dict__", {}).values(), *getattr(item, "opts", {}).values()]
         pens |= {id(pen): pen for pen in held if isinstance(pen, QPen)}

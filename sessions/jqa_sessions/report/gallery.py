@@ -37,9 +37,9 @@ def of_session(session: Session) -> Gallery:
         "eigenphases": partial(figures.eigenphase_circle, result.eigenphases, result.eigenphase_errors),
         "eigenvectors": partial(figures.eigenvector_maps, result.eigenvectors, result.labels),
         "residual": partial(figures.residual_map, state.magnitudes, state.magnitude_errors),
-        "generator": lambda: result.comparison and figures.generator_maps(result.comparison),
+        "generator": lambda: figures.generator_maps(result.comparison) if result.comparison else None,
         "noise": partial(figures.noise_causes, causes),
-        "track": lambda: state.fit and figures.wandering(state.fit.track),
+        "track": lambda: figures.wandering(state.fit.track) if state.fit else None,
     }
 
 
