@@ -1,6 +1,7 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from jqa_drivers.mock import MockQudit
 from jqa_gui.replay.model import MAX_ENTRIES, RunModel
 from jqa_gui.style.theme import DARK, LIGHT
 from jqa_gui.views import CountsView, LogView, MapView, PhasesView, SearchView, TauView, VectorsView, ticks
+from jqa_gui.views.printing import save_picture
 from jqa_gui.views.vectors import FAINT_AMPLITUDE
 from jqa_lab import diagonalize
 from jqa_sessions.result import result_of
@@ -260,12 +262,18 @@ def test_the_log_is_bounded_and_follows_a_replay_backwards(shown):
     assert [line.split()[-1] for line in log.lines.toPlainText().splitlines()] == ["0.", "1.", "Saved."]
 
 
-def test_a_view_is_saved_as_a_picture(shown, records):
+def test_a_view_is_saved_in_the_format_of_its_name_and_left_as_it_was(shown, records):
     view = shown(TauView, records)
-    view.save_png("tau.png")
-    assert QImage("tau.png").size() == view.grab().size()
-    with pytest.raises(InputError, match="could not be written"):
-        view.save_png("nowhere/tau.png")
+    before = view.grab().toImage()
+    for name, mark in {"tau.pdf": b"%PDF", "tau.svg": b"<svg", "tau.png": b"PNG"}.items():
+        save_picture(view, Path(name))
+        assert mark in Path(name).read_bytes()[:100]
+    assert QImage("tau.png").width() in (2031, 4205)  # 86 or 178 mm
+    assert view.axis.currentText() not in Path("tau.svg").read_text(encoding="utf-8")
+    assert view.grab().toImage() == before
+    for name, reason in {"tau.pdf": "exists", "tau.jpg": "format", "nowhere/tau.png": "no folder"}.items():
+        with pytest.raises(InputError, match=reason):
+            save_picture(view, Path(name))
 
 
 @pytest.mark.parametrize("pixels", [80, 250, 900])
