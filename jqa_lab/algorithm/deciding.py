@@ -119,9 +119,10 @@ class Decider:
         self._last_sweep = _Sweep(noise, tau_before, TOP_UP * max(shots, (self.taken - shots) / 2))
 
     def decide(self, posterior: Posterior) -> Decision:
-        context, goal = self._context, goal_of(self._settings, self._traits, posterior)
         swept, self._last_sweep = self._last_sweep, None
         self._since = posterior.jumps[-1].shot if posterior.jumps else 0
+        fresh = 1.0 if self._traits.answers_later else self.taken / max(self._fitted, 1)
+        context, goal = self._context, goal_of(self._settings, self._traits, posterior, fresh)
         if swept:
             advantage = swept.noise * (1 / goal.errors.tau - 1 / swept.tau_before)
             self._fit_advantage = min(max(advantage, 1.0), context.dimension)

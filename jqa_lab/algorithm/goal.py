@@ -23,6 +23,8 @@ LEAST_ROOM = 0.08
 SUSPECT, CLOSER_LOOK = 1.5, 1.6
 """Where M's noise counts toward τ, a floor above the target that is so many errors from zero is measured this much
 better, again and again, until it is either seen or gone."""
+SEEN_AGAIN = 6.0
+"""The cause of a floor may have been cured before a resume, so the new shots alone must show it at so many errors."""
 MET = 0.95
 """A part of the goal whose shortfall is below this gets no more shots."""
 BELOW_A_FLOOR = 10
@@ -37,14 +39,16 @@ def usual_phase_error(settings: Tuning, traits: Traits) -> float | None:
     )
 
 
-def goal_of(settings: Tuning, traits: Traits, posterior: Posterior) -> "Goal":
-    return Goal(settings, posterior, settings.phase_error_rad or usual_phase_error(settings, traits))
+def goal_of(settings: Tuning, traits: Traits, posterior: Posterior, fresh: float = 1.0) -> "Goal":
+    return Goal(settings, posterior, settings.phase_error_rad or usual_phase_error(settings, traits), fresh)
 
 
 class Goal:
     """Each shortfall is the factor by which a variance must still fall. Below 1, that part of the goal is met."""
 
-    def __init__(self, settings: Tuning, posterior: Posterior, phase_error: float | None) -> None:
+    def __init__(self, settings: Tuning, posterior: Posterior, phase_error: float | None, fresh: float = 1.0) -> None:
+        """`fresh` is the share of the shots that were taken since the last resume."""
+        self._fresh = fresh
         self._settings, self._posterior, self._phase_error = settings, posterior, phase_error
         self._d, self._budget, target = len(posterior.frame), posterior.budget, settings.target_tau
         self._own, self.errors = posterior.errors_of(posterior.statistical), posterior.errors
@@ -96,6 +100,10 @@ class Goal:
 
     @property
     def floor_shortfall(self) -> float:
+        if self.is_on_a_floor and self._fresh < min(
+            (SEEN_AGAIN * self._floor_error / (self._floor or math.inf)) ** 2, 0.5
+        ):
+            return CLOSER_LOOK
         least = max(SUSPECT * self._budget.floor_error, self._settings.target_tau) + self.errors.tau
         return CLOSER_LOOK if self._may_hide_a_floor and self._budget.floor > least else 0.0
 

@@ -49,7 +49,7 @@ class Goal(NamedTuple):
     def still_wanted(self) -> str:
         """What keeps a run going whose τ is below the target. Empty for any other run."""
         tau, *others = self.parts
-        unmet = [part.name for part in others if not part.is_met] * tau.is_met
+        unmet = [part.name for part in others if not part.is_met] if tau.is_met else []
         return " and ".join(name[0].lower() + name[1:] for name in unmet)
 
 
