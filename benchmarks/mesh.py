@@ -75,7 +75,8 @@ class Wired:
 
     def configuration(self, folder: Path, **changes: Any) -> Configuration:
         device = {"driver": "photonic", **self.keys(folder), **changes}
-        return Configuration.from_mapping({"device": device, "algorithm": KINDS["photonic"].algorithm})
+        algorithm = {**KINDS["photonic"].algorithm, "tau_of": "whole"}
+        return Configuration.from_mapping({"device": device, "algorithm": algorithm})
 
     def do(self, action: str) -> None:
         if action in ("block", "unblock"):
