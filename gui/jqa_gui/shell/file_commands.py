@@ -8,17 +8,19 @@ from jqa_gui.forms.gate_dialog import GateDialog
 from jqa_gui.process.child import Job
 from jqa_gui.shell.workspace import Workspace
 from jqa_gui.views import Picture
+from jqa_gui.views.printing import save_picture
 from jqa_lab.running.run import default_path
-from jqa_sessions.destination import new_file
 
 EXPORTS = {
     "CSV table": ".csv",
     "JSON": ".json",
     "NumPy": ".npz",
     "MATLAB": ".mat",
+    "LaTeX tables": ".tex",
     "DITQASM circuit": ".qasm",
     "Compact session": ".h5",
 }
+PICTURES = {"PDF": ".pdf", "SVG": ".svg", "PNG": ".png"}
 
 
 def open_any(window: Workspace) -> None:
@@ -38,7 +40,7 @@ def import_counts(window: Workspace) -> None:
         gates = QFileDialog.getOpenFileName(window, f"The gates file for {file.name}", str(file.parent), kinds)[0]
     session = default_path("import").absolute()
     window.runner.begin(Job("import", {"session": str(session), "file": name, "gates": gates or None}))
-    window.banner.inform(f"Importing {file.name} …")
+    window.news.inform(f"Importing {file.name} …")
 
 
 def overlay(window: Workspace) -> None:
@@ -52,13 +54,13 @@ def save_settings(window: Workspace) -> None:
     offered = window.settings.file or Path("bench.yaml")
     if path := _ask(window, "Save the configuration", offered, {"Configuration": ".yaml"}, may_replace=True):
         window.settings.save(path)
-        window.banner.inform(f"Wrote {path}")
+        window.news.inform(f"Wrote {path}")
 
 
 def verify(window: Workspace) -> None:
     if window.feed is not None:
         window.runner.send_on_errand(Job("verify", {"source": str(window.feed.path)}))
-        window.banner.inform(f"Verifying {window.feed.path.name} …")
+        window.news.inform(f"Verifying {window.feed.path.name} …")
 
 
 def compare(window: Workspace) -> None:
@@ -66,7 +68,7 @@ def compare(window: Workspace) -> None:
         dialog = GateDialog(window, {"gate": "identity"})
         if dialog.exec():
             window.runner.send_on_errand(Job("compare", {"source": str(feed.path), "gate": dialog.gate}))
-            window.banner.inform(f"Comparing {feed.path.name} …")
+            window.news.inform(f"Comparing {feed.path.name} …")
         dialog.deleteLater()
 
 
@@ -79,24 +81,23 @@ def export_counts(window: Workspace) -> None:
 
 
 def report(window: Workspace) -> None:
-    _hand_on(window, "report", {"Page": ".html"})
+    _hand_on(window, "report", {"Page": ".html"}, gate=window.compared)
 
 
 def save_plot(window: Workspace, name: str, view: Picture) -> None:
     stem = window.feed.path.stem if window.feed else "plot"
-    if path := _ask(window, "Save the plot", Path(_folder(window), f"{stem}-{name}.png"), {"Picture": ".png"}):
+    if path := _ask(window, "Save the plot", Path(_folder(window), f"{stem}-{name}.pdf"), PICTURES):
         window.draw_now()
-        with new_file(path) as scratch:
-            view.save_png(scratch)
-        window.banner.inform(f"Wrote {path}")
+        save_picture(view, path)
+        window.news.inform(f"Wrote {path}")
 
 
-def _hand_on(window: Workspace, job: str, kinds: dict[str, str], **options: str) -> None:
+def _hand_on(window: Workspace, job: str, kinds: dict[str, str], **options: object) -> None:
     if window.feed is not None:
         source = window.feed.path
         if path := _ask(window, job.capitalize(), source.with_suffix(next(iter(kinds.values()))), kinds):
             window.runner.send_on_errand(Job(job, {"source": str(source), "path": str(path), **options}))
-            window.banner.inform(f"Writing {path} …")
+            window.news.inform(f"Writing {path} …")
 
 
 def _ask(window: Workspace, title: str, offered: Path, kinds: dict[str, str], may_replace: bool = False) -> Path | None:

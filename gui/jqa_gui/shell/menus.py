@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QApplication, QBoxLayout, QMenu, QMessageBox, QSiz
 
 from jqa_gui.shell import bench_commands as bench
 from jqa_gui.shell import file_commands as files
+from jqa_gui.shell.manual import CONTENTS, THE_WINDOW, Manual
 from jqa_gui.shell.workspace import Workspace
 from jqa_gui.style.icons import icon
 
@@ -42,9 +43,7 @@ class Menus:
         self._run_menu()
         self._replay_menu()
         self._view_menu()
-        self._begin("&Help")
-        explain = partial(QMessageBox.about, window, "What the window shows", ABSTRACT)
-        self._add("help", "&What the window shows", explain, "F1", "Explain the method and its terms in brief")
+        self._help_menu()
 
         bar = window.addToolBar("Toolbar")
         bar.setObjectName("toolbar")
@@ -106,7 +105,8 @@ class Menus:
         self._menu = menu.addMenu("Save a p&icture of")
         for name, view in window.pictures.items():
             keys = "Ctrl+Shift+S" * (name == "tau")
-            add(f"save_{name}", f"{view.title}…", partial(files.save_plot, window, name, view), keys, "Save it as PNG")
+            tip = "Save it as PDF, SVG or PNG, in a journal's size"
+            add(f"save_{name}", f"{view.title}…", partial(files.save_plot, window, name, view), keys, tip)
         self._menu = menu
         menu.addSeparator()
         add("quit", "&Quit", window.close, "Ctrl+Q", "Close the window")
@@ -158,6 +158,14 @@ class Menus:
         add("dark", "&Dark theme", self._change_theme, "Ctrl+D", "Use dark colours, for a darkened lab").setCheckable(
             True
         )
+
+    def _help_menu(self) -> None:
+        window, add = self._window, self._add
+        self._begin("&Help")
+        explain = partial(QMessageBox.about, window, "What the window shows", ABSTRACT)
+        add("help", "&What the window shows", explain, "F1", "Explain the method and its terms in brief")
+        add("guide", "&Using the window", lambda: Manual(window, THE_WINDOW).show(), "", "Open the window's manual")
+        add("manual", "The &manual", lambda: Manual(window, CONTENTS).show(), "Shift+F1", "Open the whole manual")
 
     def _change_theme(self) -> None:
         self._window.set_theme(is_dark=self.actions["dark"].isChecked())
