@@ -66,7 +66,7 @@ def test_overlays_export_report_and_picture(user, finished, monkeypatch):
     user.save_as("report", "page")
     assert "Converged" in Path("page.html").read_text(encoding="utf-8")
     user.save_as("save_tau", "tau.png")
-    assert QImage("tau.png").width() == user.window.gallery.tau.width()
+    assert QImage("tau.png").width() in (2031, 4205)  # 86 or 178 mm
     user.save_as("save_map", "tau.png")
     assert "never overwritten" in user.window.news.text
 

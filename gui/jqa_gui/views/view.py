@@ -1,12 +1,9 @@
 """What all views share: a caption, a key, words for when there is nothing to draw, and drawing only on change."""
 
-from os import PathLike, fspath
-
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from jqa_core.errors import InputError
 from jqa_gui.replay.model import RunModel
 from jqa_gui.style.text import plain_label, tooltip
 from jqa_gui.style.theme import LIGHT, Theme
@@ -70,10 +67,6 @@ class Picture(QWidget):
         self.theme = theme
         self._colour()
         self._redraw()
-
-    def save_png(self, path: str | PathLike[str]) -> None:
-        if not self.grab().save(fspath(path), "PNG"):
-            raise InputError(f"{fspath(path)} could not be written. Choose a folder that exists and is writable.")
 
     def _redraw(self) -> None:
         """End by calling `_show_picture` or `_show_words`."""
