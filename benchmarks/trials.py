@@ -93,6 +93,12 @@ class Trial:
         return true_tau(self.unknown, self.result.eigenvectors)
 
     @property
+    def tau_pull(self) -> float:
+        assert self.result.tau is not None
+        assert self.result.tau_error is not None
+        return (self.result.tau - self.true_tau) / self.result.tau_error
+
+    @property
     def phase_misses(self) -> Reals:
         assert self.result.eigenvectors is not None
         assert self.result.eigenphases is not None
