@@ -9,7 +9,8 @@ from jqa_core.arrays import Flags
 from jqa_core.traits import Traits
 from jqa_lab.algorithm.block_fit import excess_variance
 from jqa_lab.algorithm.effort import LEAST_SHOTS, WITNESSES, Effort
-from jqa_lab.algorithm.tuning import LEAST_USEFUL_REPEATS, Tuning
+from jqa_lab.algorithm.tuning import Tuning
+from jqa_sessions.goal import LEAST_USEFUL_REPEATS
 from jqa_sessions.state import RunState
 
 FIRST_SHARE = 0.25

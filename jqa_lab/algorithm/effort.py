@@ -4,7 +4,8 @@ import math
 from functools import cached_property
 
 from jqa_core.traits import Traits
-from jqa_lab.algorithm.tuning import USUAL_TAU, Tuning, phase_error_for
+from jqa_lab.algorithm.tuning import USUAL_TAU, Tuning
+from jqa_sessions.goal import phase_error_for
 from jqa_sessions.state import RunState
 
 CONFIDENCE_Z = 2.25

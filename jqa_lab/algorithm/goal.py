@@ -9,19 +9,17 @@ from jqa_core.arrays import Reals
 from jqa_core.records import Stop
 from jqa_core.traits import Traits
 from jqa_lab.algorithm.stopping import converged
-from jqa_lab.algorithm.tuning import LEAST_USEFUL_REPEATS, USUAL_TAU, Tuning, phase_error_for
+from jqa_lab.algorithm.tuning import USUAL_TAU, Tuning
 from jqa_lab.inference.errors import BOUND_SIGMAS
 from jqa_lab.inference.posterior import Posterior
 from jqa_lab.inference.prior import turned
+from jqa_sessions.goal import LEAST_USEFUL_REPEATS, SUSPECT, SWEEP_AIM, phase_error_for
 from jqa_sessions.summary import with_error
 
-SWEEP_AIM = 0.6
-"""Sweeps of pairs aim at this share of the target. That leaves room for a flaw too weak for the test of the model.
-The other strategies are chosen to save shots."""
 LEAST_ROOM = 0.08
 """A floor that leaves less than this share of the target is too close to call."""
-SUSPECT, CLOSER_LOOK = 1.5, 1.6
-"""Where M's noise counts toward τ, a floor above the target that is so many errors from zero is measured this much
+CLOSER_LOOK = 1.6
+"""Where M's noise counts toward τ, a floor that is suspected above the target is measured this much
 better, again and again, until it is either seen or gone."""
 SEEN_AGAIN = 6.0
 """The cause of a floor may have been cured before a resume, so the new shots alone must show it at so many errors."""

@@ -1,6 +1,5 @@
 """The keys of `algorithm:` that plans read."""
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
@@ -13,8 +12,6 @@ MAX_SHOTS_PER_CIRCUIT = 10**9
 MAX_SHOTS = 10**15
 USUAL_TAU = 1e-2
 """The default target. Errors that a run chooses for itself are scaled from it."""
-LEAST_USEFUL_REPEATS = 4
-"""With fewer uses of M a shot, fringes give eigenphases no better than the fit of a full block does."""
 
 
 class Tuning(Section):
@@ -86,11 +83,6 @@ class Tuning(Section):
         if self.pivoting == "amplified" and self.shots == "exact":
             raise ValueError("`pivoting: amplified` chooses circuits by their shot noise, and `shots: exact` has none.")
         return self
-
-
-def phase_error_for(tau: float) -> float:
-    """The eigenphase error that suits a frame with this τ, where `phase_error_rad` is left out."""
-    return 0.1 * math.sqrt(tau)
 
 
 def is_fitted(settings: Tuning, dimension: int) -> bool:

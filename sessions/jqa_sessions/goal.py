@@ -11,11 +11,12 @@ from jqa_sessions.display import Table
 from jqa_sessions.state import CALIBRATION, RunState
 
 SWEEP_AIM = 0.6
-"""Sweeps of pairs aim at this share of the target."""
+"""Sweeps of pairs aim at this share of the target. That leaves room for a flaw too weak for the test of the model.
+The other strategies are chosen to save shots."""
 SUSPECT = 1.5
 """Where M's noise counts toward τ, a floor that is so many errors from zero is measured until it is seen or gone."""
 LEAST_USEFUL_REPEATS = 4
-"""With fewer uses of M a shot, a full block has no aim of its own for the eigenphases."""
+"""With fewer uses of M a shot, fringes give eigenphases no better than the fit of a full block does."""
 ENOUGH = "A run that can get no further still converges if τ and the errors of the vectors and the infidelity are met."
 
 

@@ -12,11 +12,8 @@ from jqa_core.records import Fit, Notice, Stop
 from jqa_core.unitaries import haar
 from jqa_drivers.mock import MockQudit
 from jqa_lab import diagonalize
-from jqa_lab.algorithm import goal as verdict
-from jqa_lab.algorithm import tuning
 from jqa_lab.inference.summary import _with_fixed_phases
 from jqa_lab.running.control import Control
-from jqa_sessions import goal
 from jqa_sessions.account import Account
 from jqa_sessions.hdf5.lock import locked, mark_pause, presence_at
 from jqa_sessions.place import Place
@@ -57,12 +54,6 @@ def test_a_run_that_stops_short_is_not_said_to_have_spent_its_budget(session):
     account = account_after(session, records)
     assert account.standing.text == "Stopped short. More shots have stopped helping."
     assert f"{stop.shots:,} of its 1,000,000,000 shots" in account.goal.footnotes[0]
-
-
-def test_the_aims_that_are_shown_are_those_of_the_algorithm():
-    assert (goal.SWEEP_AIM, goal.SUSPECT) == (verdict.SWEEP_AIM, verdict.SUSPECT)
-    assert goal.LEAST_USEFUL_REPEATS == tuning.LEAST_USEFUL_REPEATS
-    assert goal.phase_error_for(0.03) == tuning.phase_error_for(0.03)
 
 
 def test_other_programs_see_a_pause_and_no_stale_one(session):

@@ -85,8 +85,8 @@ def test_the_method_is_the_one_that_the_session_used():
 
 def test_the_report_of_a_calibration_shows_its_scans_fits_and_values():
     log = Session(shutil.copy(Path(__file__).parent / "format_1/calibration.h5", "log.h5"))
-    with pytest.raises(InputError, match="no file with its fits"):
-        write_report(log, Path("page.html"))
+    write_report(log, Path("bare.html"))
+    assert "No file with its fits" in Path("bare.html").read_text(encoding="utf-8")
     scan = {"kind": "rabi", "values": {"pi_time": 12.0}, "errors": {"pi_time": 0.5}, "x": [0, 1], "y": [0, 1]}
     fits = [Fit(subject="<u>line", **scan), Fit(problem="No signal.", **scan)]
     found = {"values": {"pi_time_us.1": 12.5}, "errors": {"pi_time_us.1": 0.25}, "nominal": {}, "fits": fits}

@@ -16,7 +16,7 @@ from jqa_sessions.scans import scan_name, scan_values
 from jqa_sessions.session import Session
 
 
-def filed_with(log: Session) -> Calibration:
+def filed_with(log: Session) -> Calibration | None:
     """The calibration whose shots `log` holds. It is sought beside the log too, since a folder may have moved."""
     named = (log.provenance().get("configuration") or {}).get("device", {}).get("calibrations")
     folders = dict.fromkeys([Path(named or log.path.parent), log.path.parent])
@@ -27,10 +27,18 @@ def filed_with(log: Session) -> Calibration:
                 found = read_calibration(path)
                 if _log_name(found) == log.path.name and start and found.taken.timestamp() >= start.time:
                     return found
-    raise InputError(
-        f"{log.path} is the log of a calibration, and no file with its fits is in {' or '.join(map(str, folders))}. "
-        "A calibration that was cut short has none. If the file has moved, name that .json file instead."
-    )
+    return None
+
+
+def facts_of_a_log(log: Session) -> dict[str, Any]:
+    """For calibration_log.html, where the fits are not to be found."""
+    rows = [[name, f"{stage.circuits:,}", f"{stage.shots:,}"] for name, stage in log.stages().items()]
+    return {
+        "name": log.path.name,
+        "shots": f"{log.state().shots:,}",
+        "simulated": SIMULATED * Origin.of(log).simulated,
+        "scans": Table(["Scan", "Circuits", "Shots"], rows, []),
+    }
 
 
 def facts(calibration: Calibration, source: Path) -> dict[str, Any]:

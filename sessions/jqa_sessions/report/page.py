@@ -32,21 +32,25 @@ def write_report(session: Session, path: Path, comparison: GateComparison | None
 
     `comparison` takes the place of the run's own, if it has one. `gate_name` tells the reader which gate it is for.
     """
-    if is_calibration(session.state()):
-        write_calibration_report(calibration.filed_with(session), session.path, path)
-        return
     require_html_name(path)
-    with new_file(path) as scratch:
-        page = render("page.html", _facts(session, comparison) | {"gate_name": gate_name, "method": method(session)})
-        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+    if not is_calibration(session.state()):
+        _write("page.html", _facts(session, comparison) | {"gate_name": gate_name, "method": method(session)}, path)
+    elif filed := calibration.filed_with(session):
+        write_calibration_report(filed, session.path, path)
+    else:
+        facts = calibration.facts_of_a_log(session)
+        _write("calibration_log.html", facts | {"colophon": colophon(session.path.name)}, path)
 
 
 def write_calibration_report(filed: Calibration, source: Path, path: Path) -> None:
     """`source` is the calibration's file, or its log."""
     require_html_name(path)
+    _write("calibration.html", calibration.facts(filed, source) | {"colophon": colophon(source.name)}, path)
+
+
+def _write(template: str, facts: dict[str, Any], path: Path) -> None:
     with new_file(path) as scratch:
-        page = render("calibration.html", calibration.facts(filed, source) | {"colophon": colophon(source.name)})
-        scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
+        scratch.write_text(render(template, facts), encoding="utf-8", errors="backslashreplace")
 
 
 def require_html_name(path: Path) -> None:
