@@ -26,7 +26,6 @@ from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.hdf5.lock import locked
 from jqa_sessions.hdf5.recorder import Recorder
 from jqa_sessions.hdf5.storage import has_result
-from jqa_sessions.report.series import write_summaries
 from jqa_sessions.result import Result
 from jqa_sessions.series import (
     MANIFEST,
@@ -116,6 +115,8 @@ class _Course:
                 _refuse_rounds(entry.kind for entry in bench.at(value).loaded().devices)
 
     def play(self, hooks: RunHooks, notifiers: list[Display], watch: Watcher) -> Series:
+        from jqa_sessions.report.series import write_summaries  # matplotlib is slow to import
+
         manifest, control = self._manifest, hooks.control
         with _alone_in(self._folder):
             if self._all_changes != manifest.changes:

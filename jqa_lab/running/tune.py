@@ -24,7 +24,6 @@ from jqa_lab.running.tune_moves import Moves, first_visit
 from jqa_lab.running.tune_probes import Look
 from jqa_lab.settings import AlgorithmSettings
 from jqa_sessions.hdf5.lock import locked
-from jqa_sessions.report.tune import renew, write_summaries
 from jqa_sessions.result import Result
 from jqa_sessions.series import is_series, session_file
 from jqa_sessions.tune import (
@@ -122,6 +121,8 @@ class _Course:
             self._shots += result.shots
 
     def play(self, notifiers: list[Display]) -> TuneResult:
+        from jqa_sessions.report.tune import write_summaries  # matplotlib is slow to import
+
         book, folder = self._book, self._folder
         book.verdict = UNFINISHED
         with abort_on_signals(self._hooks.control):
@@ -187,6 +188,8 @@ class _Course:
             return run.start(bench, validate(AlgorithmSettings, keys), path, hooks, self._book.notes)
 
     def _write_the_copy(self, tuning: TuneResult) -> None:
+        from jqa_sessions.report.tune import renew  # matplotlib is slow to import
+
         book, path = self._book, self._folder / COPY
         if tuning.best.infidelity is None:
             return
