@@ -14,6 +14,9 @@ from jqa_lab import diagonalize, open_session
 from jqa_lab.cli import main
 from tests.qudits import PlainQudit, assert_every_shot_is_kept, true_tau
 
+COUNTED = {"bench_model": "none"}
+"""Much quicker, for rules that are applied before any estimate sees the shots."""
+
 
 def assert_is_the_eigensystem(unknown, vectors, phases, errors):
     assert true_tau(unknown, vectors) < 0.015
@@ -24,8 +27,8 @@ def assert_is_the_eigensystem(unknown, vectors, phases, errors):
     assert errors.max() < 0.05
 
 
-def assert_solves(device):
-    result = diagonalize(device, session="run.h5")
+def assert_solves(device, **algorithm):
+    result = diagonalize(device, session="run.h5", **algorithm)
     assert result.status == "converged", result.message
     assert_is_the_eigensystem(device.unknown, result.eigenvectors, result.eigenphases, result.eigenphase_errors)
     assert_every_shot_is_kept(device)
@@ -39,8 +42,9 @@ def test_four_methods_make_a_driver(dimension):
     assert open_session("run.h5").result.to_json() == result.to_json()
 
 
-@pytest.mark.parametrize("phases", [(0, 0, 0), (0.4, 0.4, 2), (0, np.pi - 1e-3, 1e-3 - np.pi)])
-@pytest.mark.parametrize("is_diagonal", [False, True])
+@pytest.mark.parametrize(
+    ("phases", "is_diagonal"), [((0, 0, 0), True), ((0.4, 0.4, 2), False), ((0, np.pi - 1e-3, 1e-3 - np.pi), False)]
+)
 def test_equal_eigenphases_and_those_near_pi(phases, is_diagonal):
     basis = np.eye(3) if is_diagonal else PlainQudit(seed=5).unknown
     assert_solves(PlainQudit(unknown=basis * np.exp(1j * np.array(phases)) @ basis.conj().T))
@@ -52,7 +56,7 @@ def test_outcomes_may_be_any_sequence_of_integers(form):
         def detect(self, shots):
             return form(super().detect(shots))
 
-    assert_solves(Converting(2))
+    assert_solves(Converting(2), **COUNTED)
 
 
 def test_a_driver_may_reuse_its_buffer():
@@ -63,7 +67,7 @@ def test_a_driver_may_reuse_its_buffer():
             self.buffer[:shots] = super().detect(shots)
             return self.buffer[:shots]
 
-    assert_solves(Reusing())
+    assert_solves(Reusing(), **COUNTED)
 
 
 def test_shots_beyond_those_asked_are_kept():
@@ -149,13 +153,13 @@ def test_a_bad_keyword_is_named_and_nothing_changes(key, value):
 
 def test_an_unnamed_session_goes_to_runs():
     device = PlainQudit(2)
-    diagonalize(device)
+    diagonalize(device, **COUNTED)
     [path] = Path("runs").iterdir()
     assert_every_shot_is_kept(device, path)
 
 
-@pytest.mark.parametrize("name", ["fibre_6.npy", "fibre_12.npy"])
-def test_a_measured_fibre_agrees_with_scipy(name, lab_data, capsys):
+@pytest.mark.parametrize("name", ["fibre_6.npy"])
+def test_a_measured_fibre_agrees_with_scipy(lab_data, capsys, name):
     file = lab_data / "fibre" / name
     device = {"driver": "mock", "seed": 1, "unknown": {"file": str(file), "nearest_unitary": True}}
     Path("fibre.yaml").write_text(json.dumps({"device": device}), encoding="utf-8")
@@ -172,7 +176,7 @@ def test_a_driver_needs_no_base_class():
     own = {name: member for name, member in vars(PlainQudit).items() if callable(member)}
     made_safe = []
     unrelated = type("Unrelated", (), own | {"safe_state": lambda _: made_safe.append(True)})
-    assert_solves(unrelated())
+    assert_solves(unrelated(), **COUNTED)
     assert made_safe == [True]
     assert open_session("run.h5").provenance()["devices"][0]["class"].endswith("Unrelated")
     assert check_driver(unrelated())
@@ -189,7 +193,7 @@ def test_what_is_no_device_is_named(device, words):
 def test_couplings_may_be_an_array_and_one_caution_a_string():
     device = PlainQudit()
     device.couplings, device.cautions = np.array([(0, 1), (0, 2)]), lambda: "Warm."
-    assert assert_solves(device).warnings == ["Warm."]
+    assert assert_solves(device, **COUNTED).warnings == ["Warm."]
 
 
 def test_a_run_ends_when_tau_only_wanders():

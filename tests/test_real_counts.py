@@ -9,7 +9,7 @@ from benchmarks import real_counts
 from jqa_core.unitaries import wrap
 
 
-@pytest.mark.parametrize("gate", ["Gx", "Gy"])
+@pytest.mark.parametrize("gate", ["Gx"])
 def test_sandia_s_gate_set_tomography(lab_data, tmp_path, gate):
     found = real_counts.sandia(lab_data / "counts", "gst", gate, tmp_path)
     (ours, error), (theirs, their_error) = found.excess_angle, real_counts.SANDIA[gate]

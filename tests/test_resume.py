@@ -1,3 +1,5 @@
+import shutil
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,36 @@ def abort_at(kind, count=1):
             control.abort()
 
     return {"control": control, "on_record": watch}
+
+
+def run_to_the_end(path, model):
+    diagonalize(mock(), path, bench_model=model)
+
+
+def run_to_the_first_step(path, model):
+    diagonalize(mock(), path, bench_model=model, **abort_at(Step))
+
+
+def run_to_the_last_batch(path, model):
+    """Everything is measured, but the run has not said so."""
+    records, device = [], mock()
+    diagonalize(mock(), path.with_stem("whole"), on_record=records.append, bench_model=model)
+    circuits = sum(isinstance(record, Acquisition) for record in records)
+    stopped = diagonalize(device, path, bench_model=model, **abort_at(Acquisition, circuits - device.max_batch))
+    assert stopped.status == "aborted"
+    assert stopped.tau < 0.01
+
+
+@pytest.fixture(scope="module")
+def after(tmp_path_factory):
+    """Leaves the session of a run as run.h5, and gives its result. Each run is made only once."""
+
+    @cache
+    def made(run, model):
+        run(path := tmp_path_factory.mktemp("resume") / "run.h5", model)
+        return path
+
+    return lambda run, model="fitted": open_session(shutil.copy(made(run, model), "run.h5")).result
 
 
 def outcomes():
@@ -100,22 +132,22 @@ def test_a_floor_of_shot_noise_is_left_with_more_shots():
     assert resume("run.h5", mock(1), shots="adaptive").status == "converged"
 
 
-def test_finer_eigenphases_need_no_sweep():
-    first = diagonalize(mock(), "run.h5")
+def test_finer_eigenphases_need_no_sweep(after):
+    first = after(run_to_the_end)
     finer = resume("run.h5", mock(1), phase_error_rad=3e-3)
     assert finer.sweeps == first.sweeps
     assert finer.eigenphase_errors.max() < 0.6 * first.eigenphase_errors.max()
 
 
-def test_a_session_that_has_met_its_target_is_left_alone():
-    first = diagonalize(mock(), "run.h5")
+def test_a_session_that_has_met_its_target_is_left_alone(after):
+    first = after(run_to_the_end)
     stored = Path("run.h5").read_bytes()
     assert resume("run.h5").to_json() == first.to_json()
     assert Path("run.h5").read_bytes() == stored
 
 
-def test_a_resume_that_is_stopped_keeps_the_earlier_answer():
-    first = diagonalize(mock(), "run.h5")
+def test_a_resume_that_is_stopped_keeps_the_earlier_answer(after):
+    first = after(run_to_the_end)
     stopped = resume("run.h5", mock(1), target_tau=1e-4, **abort_at(Fit))
     assert stopped.status == "aborted"
     assert np.array_equal(stopped.eigenphases, first.eigenphases)
@@ -149,8 +181,8 @@ def test_the_expected_gate_outlives_its_file():
         ({"device": mock(), "expected": np.eye(2)}, "expected"),
     ],
 )
-def test_a_refused_resume_changes_nothing(keys, words):
-    diagonalize(mock(), "run.h5", **abort_at(Step))
+def test_a_refused_resume_changes_nothing(keys, words, after):
+    after(run_to_the_first_step)
     stored = Path("run.h5").read_bytes()
     with pytest.raises(InputError, match=words):
         resume("run.h5", **keys)
@@ -165,20 +197,9 @@ def test_warnings_from_before_a_resume_say_so():
     assert resume("run.h5", second).warnings == ["Before the last resume: Uncalibrated.", "Warm."]
 
 
-def stopped_at_the_very_end(model):
-    """Everything is measured, but the run has not said so."""
-    records, device = [], mock()
-    diagonalize(mock(), "whole.h5", on_record=records.append, bench_model=model)
-    circuits = sum(isinstance(record, Acquisition) for record in records)
-    stopped = diagonalize(device, "run.h5", bench_model=model, **abort_at(Acquisition, circuits - device.max_batch))
-    assert stopped.status == "aborted"
-    assert stopped.tau < 0.01
-    return stopped
-
-
 @pytest.mark.parametrize("model", ["fitted", "none"])
-def test_a_resume_converges_only_on_new_shots(model):
-    stopped_at_the_very_end(model)
+def test_a_resume_converges_only_on_new_shots(model, after):
+    after(run_to_the_last_batch, model)
     turned = expm(0.1j * np.array([[0, 1, 1], [1, 0, 1], [1, 1, 0]])) @ UNKNOWN
     since = []
     result = resume("run.h5", mock(1, turned), on_record=since.append)
@@ -189,14 +210,14 @@ def test_a_resume_converges_only_on_new_shots(model):
 
 @pytest.mark.parametrize("model", ["fitted", "none"])
 @pytest.mark.parametrize("more", [0, 600])
-def test_a_budget_too_short_for_the_proof_is_not_convergence(model, more):
-    shots = stopped_at_the_very_end(model).shots
+def test_a_budget_too_short_for_the_proof_is_not_convergence(model, more, after):
+    shots = after(run_to_the_last_batch, model).shots
     assert resume("run.h5", mock(1, random_unitary(3, 1)), max_shots=shots + more).status == "budget"
 
 
 @pytest.mark.parametrize("model", ["fitted", "none"])
-def test_finer_eigenphases_are_still_owed_at_a_second_resume(model):
-    diagonalize(mock(), "run.h5", bench_model=model)
+def test_finer_eigenphases_are_still_owed_at_a_second_resume(model, after):
+    after(run_to_the_end, model)
     assert resume("run.h5", mock(1), phase_error_rad=3e-3, **abort_at(Acquisition)).status == "aborted"
     assert resume("run.h5", mock(2)).eigenphase_errors.max() < 4e-3
 

@@ -81,11 +81,15 @@ def test_a_lasting_fault_stops_the_run_at_once(kind, call):
     assert device.calls == call
 
 
+@pytest.fixture(scope="module")
+def steady(tmp_path_factory):
+    return diagonalize(Eventful(), session=tmp_path_factory.mktemp("steady") / "run.h5")
+
+
 @pytest.mark.parametrize(("kind", "max_batch"), [(TransientError, 8), (TimeoutError, 1), (ConnectionResetError, 1)])
-def test_passing_faults_cost_no_shot(kind, max_batch):
+def test_passing_faults_cost_no_shot(kind, max_batch, steady):
     device = Eventful({call: kind("No reply.") for call in range(30) if call % 3})
     device.max_batch = max_batch
-    steady = diagonalize(Eventful(), session="steady.h5")
     result = run(device, "converged")
     assert result.shots == steady.shots
     np.testing.assert_array_equal(result.eigenphases, steady.eigenphases)
@@ -158,7 +162,7 @@ def test_a_failing_safe_state_warns_and_hides_nothing(events, status, fault):
             super().safe_state()
             raise fault
 
-    result = run(Stuck(events), status)
+    result = run(Stuck(events), status, bench_model="none")
     assert any("Stuck could not be made safe" in warning for warning in result.warnings)
 
 
@@ -175,7 +179,7 @@ def test_a_failing_display_is_dropped(caplog):
         if isinstance(record, Acquisition):
             raise RuntimeError("The window has gone.")
 
-    run(Eventful(), "converged", on_record=display)
+    run(Eventful(), "converged", on_record=display, bench_model="none")
     assert caplog.text.count("The window has gone.") == 1
 
 

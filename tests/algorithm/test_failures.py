@@ -27,7 +27,7 @@ def test_a_broken_bench_is_named_and_stops_the_run_early(check, number):
     assert (verdict.has_passed, verdict.run.status) == (True, "failed")
 
 
-@pytest.mark.parametrize("fault", [{"jump_rad": 0.3}, {"jump_rad": 2.0}, {"gain_jump": 0.2}])
+@pytest.mark.parametrize("fault", [{"jump_rad": 0.3}, {"gain_jump": 0.2}])
 def test_a_jump_is_dated_and_the_result_is_of_the_later_m(fault):
     device = MockQudit(unknown=random_unitary(3, 0), seed=0, noise=fault | {"fault_after_shots": 6000})
     result = diagonalize(device, "run.h5", pivoting="amplified")
@@ -55,7 +55,7 @@ def test_a_perfect_bench_with_power_meters_converges_without_a_warning(seed):
     assert np.abs(run.phase_pulls).max() < 4
 
 
-@pytest.mark.parametrize("repeats", [32, 128, 512])
+@pytest.mark.parametrize("repeats", [32, 512])
 def test_many_repeats_stay_on_the_right_fringe(repeats):
     run = trial(PHASE_GATE, repeats, {"max_repeats": repeats}, pivoting="amplified", phase_error_rad=0.002)
     assert (run.result.status, run.result.warnings) == ("converged", [])

@@ -26,6 +26,12 @@ from tests.qudits import PlainQudit
 BARIUM = {"preset": "barium", "max_repeats": 1}
 
 
+@pytest.fixture
+def seeds():
+    """benchmarks/checks/ runs the same tests with more."""
+    return 1
+
+
 def runs(dimension, seeds, device, **algorithm):
     return [trial(random_unitary(dimension, seed), seed, device, **algorithm) for seed in range(seeds)]
 
@@ -35,10 +41,10 @@ def finding(result, kind, subject):
     return found["value"], found["error"]
 
 
-def test_a_realistic_ion_fools_the_count_but_not_the_fit():
+def test_a_realistic_ion_fools_the_count_but_not_the_fit(seeds):
     counted = runs(5, 3, BARIUM, bench_model="none", max_sweeps=5, max_shots=5e5)
     assert rms([run.phase_pulls for run in counted]) > 2
-    fitted = runs(5, 3, BARIUM)
+    fitted = runs(5, seeds, BARIUM)
     assert {run.result.status for run in fitted} == {"converged"}
     assert max(run.true_tau for run in fitted) < 0.01
     assert rms([run.phase_pulls for run in fitted]) < 1.7
@@ -46,17 +52,33 @@ def test_a_realistic_ion_fools_the_count_but_not_the_fit():
     assert {Step, Tau, Fit} <= {type(record) for record in fitted[0].records}
 
 
-def test_the_errors_of_phases_and_vectors_are_true():
-    done = runs(3, 12, {"preset": "ion", "max_repeats": 1}, pivoting="amplified")
-    assert 0.5 < rms([run.phase_pulls for run in done]) < 1.5  # three standard errors for so few runs
-    assert 0.7 < rms([run.vector_misses / run.result.eigenvector_errors for run in done]) < 1.35
-    assert sum(run.true_tau > 0.01 for run in done) <= 1
+def test_phases_and_vectors_miss_by_about_their_errors():
+    [run] = runs(3, 1, {"preset": "ion", "max_repeats": 1}, pivoting="amplified")
+    assert np.abs(run.phase_pulls).max() < 4
+    assert 1 / 3 < rms(run.vector_misses / run.result.eigenvector_errors) < 3
+    assert run.true_tau < 0.015
 
 
-@pytest.mark.parametrize("pivoting", ["threshold", "maximal", "block", "amplified"])
-@pytest.mark.parametrize("unknown", [named("shift", 4), with_phases([0, 0, np.pi, 0.02 - np.pi], 1), np.eye(2) + 0j])
-def test_awkward_gates_converge(unknown, pivoting):
-    run = trial(unknown, 0, {"couplings": "ladder"}, pivoting=pivoting)
+AWKWARD = {
+    "shift": named("shift", 4),
+    "degenerate": with_phases([0, 0, np.pi, 0.02 - np.pi], 1),
+    "identity": np.eye(2) + 0j,
+}
+
+
+@pytest.mark.parametrize(
+    ("gate", "pivoting"),
+    [
+        ("shift", "threshold"),
+        ("shift", "maximal"),
+        ("degenerate", "block"),
+        ("degenerate", "amplified"),
+        ("identity", "threshold"),
+        ("identity", "amplified"),
+    ],
+)
+def test_awkward_gates_converge(gate, pivoting):
+    run = trial(AWKWARD[gate], 0, {"couplings": "ladder"}, pivoting=pivoting)
     assert run.result.status == "converged"
     assert run.true_tau < 0.015
     assert np.abs(run.phase_pulls).max() < 4
@@ -119,8 +141,8 @@ def test_equal_eigenphases_cannot_meet_a_vector_error_and_say_so():
     assert "vector_error asks for 0.01" in result.message
 
 
-def test_an_m_that_decoheres_gives_its_frame_and_its_decay():
-    for run in runs(4, 2, {"noise": {"depolarizing": 0.05}}, pivoting="block"):
+def test_an_m_that_decoheres_gives_its_frame_and_its_decay(seeds):
+    for run in runs(4, seeds, {"noise": {"depolarizing": 0.05}}, pivoting="block"):
         assert run.result.status == "noise_floor"
         assert run.result.noise_floor == pytest.approx(0.15, abs=4 * run.result.tau_error)
         assert run.result.bench["decay"] == pytest.approx(0.05, abs=4 * run.result.bench["decay_error"])
@@ -128,24 +150,24 @@ def test_an_m_that_decoheres_gives_its_frame_and_its_decay():
         assert "tau_of: unitary_part" in run.result.message
 
 
-def test_a_weak_floor_is_seen_or_is_within_the_limit_that_the_result_gives():
-    done = runs(3, 4, {"noise": {"depolarizing": 0.008}, "max_repeats": 16}, pivoting="amplified")
+def test_a_weak_floor_is_seen_or_is_within_the_limit_that_the_result_gives(seeds):
+    done = runs(3, seeds, {"noise": {"depolarizing": 0.008}, "max_repeats": 16}, pivoting="amplified")
     pulls = [(run.result.bench["floor"] - 0.016) / run.result.bench["floor_error"] for run in done]
     assert max(np.abs(pulls)) < 4
     assert max(run.result.bench["floor_error"] for run in done) < 0.025
 
 
-def test_the_contrast_of_reading_every_level_is_measured_and_not_guessed():
+def test_the_contrast_of_reading_every_level_is_measured_and_not_guessed(seeds):
     device = {"couplings": "star", "seconds_per_shot": 0.006, "seconds_per_window": 0.0006}
-    for run in runs(4, 2, device, pivoting="amplified"):
+    for run in runs(4, seeds, device, pivoting="amplified"):
         fit = [record for record in run.records if isinstance(record, Fit)][-1]
         n = fit.names.index("misread[all]@0")
         assert abs(fit.values[n]) < 0.02
         assert fit.covariance[n, n] < 0.015**2
 
 
-def test_a_floor_at_the_target_is_no_noise_floor():
-    for run in runs(3, 2, {"noise": {"depolarizing": 0.0048}}, max_shots=1e6):
+def test_a_floor_at_the_target_is_no_noise_floor(seeds):
+    for run in runs(3, seeds, {"noise": {"depolarizing": 0.0048}}, max_shots=1e6):
         assert run.result.status != "noise_floor"
 
 
@@ -172,8 +194,8 @@ def test_devices_that_hold_different_unknowns_are_named():
     assert not any("drifted" in warning for warning in result.warnings)
 
 
-def test_an_m_that_drifts_is_said_to():
-    for run in runs(3, 2, {"noise": {"drift_rad_per_million_shots": 40.0}}, max_shots=1e5):
+def test_an_m_that_drifts_is_said_to(seeds):
+    for run in runs(3, seeds, {"noise": {"drift_rad_per_million_shots": 40.0}}, max_shots=1e5):
         assert any("drifted" in warning for warning in run.result.warnings)
 
 

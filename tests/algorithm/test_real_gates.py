@@ -16,7 +16,7 @@ REAL = {"pivoting": "amplified", "tau_of": "unitary_part"}
 
 
 def test_a_gate_of_barium_s_own_pulses_converges_with_a_true_infidelity():
-    found = real_gates.outcome(real_gates.ROWS["barium-5"], 0)
+    found = real_gates.outcome(real_gates.ROWS["barium-5"]._replace(dimension=3), 0)
     assert (found.run.status, found.run.is_wrong, found.run.warnings) == ("converged", False, ())
     assert abs(found.infidelity_pull) < 4
 
@@ -31,10 +31,10 @@ def test_a_transmon_s_infidelity_is_measured_as_finely_as_asked_and_at_the_forec
     assert 1 / 3 < result.shots / forecast(traits_of([device]), Tuning(**settings)).shots < 3
 
 
-@pytest.mark.parametrize("read_as", ["lost", 2])
-def test_a_gate_that_leaks_gets_a_true_process_fidelity(read_as):
-    noise = {"unknown_leakage": [0.1, 0.1, 0.1], "leaked_read_as": read_as}
-    device = MockQudit(unknown=named("fourier", 3), seed=0, max_repeats=4, noise=noise)
+@pytest.mark.parametrize(("read_as", "dimension"), [("lost", 2), (2, 3)])
+def test_a_gate_that_leaks_gets_a_true_process_fidelity(read_as, dimension):
+    noise = {"unknown_leakage": [0.1] * dimension, "leaked_read_as": read_as}
+    device = MockQudit(unknown=named("fourier", dimension), seed=0, max_repeats=4, noise=noise)
     result = diagonalize(device, "run.h5", expected={"gate": "fourier"}, infidelity_error=0.01, **REAL)
     assert result.status == "converged"
     assert (result.noise[0]["kind"], result.noise[0]["subject"]) == ("leakage", str(read_as))

@@ -1,5 +1,6 @@
 import re
 import shlex
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -31,7 +32,8 @@ def test_the_demo_diagonalizes_a_given_unitary(jqa):
     assert jqa("show", result["session"], "--json").json == result
 
 
-def test_a_seed_fixes_the_demo(jqa):
+def test_a_seed_fixes_the_demo(jqa, monkeypatch):
+    monkeypatch.setitem(KINDS, "mock", replace(KINDS["mock"], dimension=2))
     first, again, other = (jqa("demo", "--seed", seed, "--json").json["eigenphases"] for seed in (2, 2, 3))
     assert first == again != other
 

@@ -61,7 +61,8 @@ def test_a_failed_point_does_not_end_it_and_a_resume_tries_only_that_again(jqa):
         np.save(name, np.diag([1, np.exp(1j * phase)]))
     shutil.move("b.npy", "later.npy")
     Path("scan.yaml").write_text(
-        "device: {driver: mock, seed: 1}\nseries: {key: device.unknown.file, values: [a.npy, b.npy, c.npy]}"
+        "device: {driver: mock, seed: 1}\nalgorithm: {bench_model: none}\n"
+        "series: {key: device.unknown.file, values: [a.npy, b.npy, c.npy]}"
     )
     run = jqa("run", "scan.yaml", "-o", "scan", "--json")
     assert (run.status, [point["status"] for point in run.json["points"]]) == (1, ["converged", "failed", "converged"])
@@ -96,7 +97,7 @@ def test_a_series_that_died_within_a_point_goes_on_from_there():
 
 def test_a_series_may_change_dimension_and_a_resume_closes_a_point_that_was_not_compressed(jqa):
     Path("scan.yaml").write_text(
-        "device: {driver: mock, seed: 1}\nalgorithm: {target_tau: 0.05}\n"
+        "device: {driver: mock, seed: 1}\nalgorithm: {target_tau: 0.05, bench_model: none}\n"
         "series: {key: device.dimension, values: [2, 3]}"
     )
     assert jqa("run", "scan.yaml", "-o", "scan").status == 0

@@ -7,6 +7,8 @@ from jqa_lab.running.control import Control
 from jqa_lab.running.playback import played
 from jqa_sessions.session import Session
 
+COUNTED = "bench_model: none"
+
 
 def test_a_run_short_of_budget_is_resumed_from_its_own_configuration(jqa, bench):
     assert jqa("run", bench(algorithm="max_shots: 4000"), "-o", "run.h5").status == 3
@@ -21,8 +23,8 @@ def test_a_run_short_of_budget_is_resumed_from_its_own_configuration(jqa, bench)
 
 
 def test_another_configuration_can_supply_the_bench(jqa, bench):
-    jqa("run", bench(algorithm="max_shots: 4000"), "-o", "run.h5")
-    assert jqa("resume", "run.h5", "--config", bench("couplings: ladder", "max_shots: 1e8")).status == 0
+    jqa("run", bench(algorithm=f"max_shots: 4000, {COUNTED}"), "-o", "run.h5")
+    assert jqa("resume", "run.h5", "--config", bench("couplings: ladder", f"max_shots: 1e8, {COUNTED}")).status == 0
     assert Session("run.h5").provenance()["configuration"]["device"]["couplings"] == "ladder"
 
 
@@ -30,14 +32,14 @@ def test_another_configuration_can_supply_the_bench(jqa, bench):
     "arguments", [("resume", "--target-tau", "small"), ("resume", "--max-shots", "-1"), ("replay", "--speed", "0")]
 )
 def test_a_bad_option_exits_2(jqa, bench, arguments):
-    jqa("run", bench(algorithm="max_shots: 400"), "-o", "run.h5")
+    jqa("run", bench(algorithm=f"max_shots: 400, {COUNTED}"), "-o", "run.h5")
     status, _, err = jqa(arguments[0], "run.h5", *arguments[1:])
     assert status == 2
     assert arguments[1][2:5] in err
 
 
 def test_verify_exits_1_and_names_the_circuit(jqa, bench):
-    jqa("run", bench(), "-o", "run.h5")
+    jqa("run", bench(algorithm=COUNTED), "-o", "run.h5")
     with h5py.File("run.h5", "r+") as file:
         file["shots/outcome"][0] = 2
     status, out, err = jqa("replay", "run.h5", "--verify")
@@ -46,7 +48,7 @@ def test_verify_exits_1_and_names_the_circuit(jqa, bench):
 
 
 def test_a_replay_waits_in_proportion_to_its_speed(jqa, bench):
-    jqa("run", bench(algorithm="max_shots: 400"), "-o", "run.h5")
+    jqa("run", bench(algorithm=f"max_shots: 400, {COUNTED}"), "-o", "run.h5")
     session, control, waits = Session("run.h5"), Control(), []
     control.wait = waits.append
     assert len(list(played(session, 1e-6, control))) == len(list(session.records()))
@@ -54,6 +56,6 @@ def test_a_replay_waits_in_proportion_to_its_speed(jqa, bench):
 
 
 def test_following_ends_with_the_run(jqa, bench, spawn):
-    run = spawn("run", bench("seconds_per_shot: 2e-5"), "-o", "run.h5")
+    run = spawn("run", bench("seconds_per_shot: 2e-5", COUNTED), "-o", "run.h5")
     assert b"Recording" in run.stderr.readline()
     assert jqa("replay", "run.h5", "--follow", "--json").json["status"] == "converged"

@@ -23,7 +23,7 @@ def test_help_imports_nothing_heavy(spawn):
 
 @pytest.mark.parametrize(("encoding", "plus_minus"), [("ascii", "+/-"), ("cp1252", "±")])
 def test_greek_is_spelt_out_where_the_console_lacks_it(spawn, bench, encoding, plus_minus):
-    process = spawn("run", bench(), environment={"PYTHONIOENCODING": encoding})
+    process = spawn("run", bench(algorithm="bench_model: none"), environment={"PYTHONIOENCODING": encoding})
     out, err = (stream.decode(encoding) for stream in process.communicate())
     assert process.returncode == 0
     assert "Converged. tau = " in out
@@ -42,7 +42,7 @@ def test_json_is_strict(capsys):
 
 @posix_only
 def test_a_run_outlives_its_reader(spawn, bench, jqa):
-    process = spawn("run", bench(), "-o", "run.h5", stderr=subprocess.STDOUT)
+    process = spawn("run", bench(algorithm="bench_model: none"), "-o", "run.h5", stderr=subprocess.STDOUT)
     process.stdout.close()
     assert process.wait() == 0
     assert jqa("show", "run.h5", "--json").json["status"] == "converged"

@@ -57,11 +57,11 @@ def test_the_gates_of_a_rotation_make_its_exponential(qubits, level, bit, axis, 
     assert circuit.count_ops().get("cx", 0) == stated
 
 
-@pytest.mark.parametrize(("language", "pivoting"), [(qasm2, "threshold"), (qasm3, "block")])
-def test_a_run_on_qiskits_simulator_finds_qiskits_eigensystem(gate, language, pivoting):
+@pytest.mark.parametrize(("language", "pivoting", "model"), [(qasm2, "threshold", "none"), (qasm3, "block", "fitted")])
+def test_a_run_on_qiskits_simulator_finds_qiskits_eigensystem(gate, language, pivoting, model):
     Path("m.qasm").write_text(language.dumps(gate.measure_all(inplace=False)), encoding="utf-16")
     with Configuration.from_mapping({"device": {"driver": "qiskit", "qasm": "m.qasm", "seed": 1}}).open_devices() as on:
-        result = diagonalize(on, "run.h5", pivoting=pivoting, target_tau=0.05)
+        result = diagonalize(on, "run.h5", pivoting=pivoting, bench_model=model, target_tau=0.05)
     unknown = Operator(gate).data
     assert result.status == "converged"
     assert true_tau(unknown, result.eigenvectors) < 0.06

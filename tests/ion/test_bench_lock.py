@@ -36,7 +36,7 @@ def test_latecomers_are_refused_and_the_run_ends_as_if_alone(kind, capsys):
             keys = emulation.device | ({} if kind == "photonic" else {"lines": true_lines()})
             Path("bench.yaml").write_text(dump_yaml({"device": keys}), encoding="utf-8")
             device = find_driver(keys.pop("driver"))(**keys)
-            result = diagonalize(device, session, on_record=on_record, shots=10, max_shots=600)
+            result = diagonalize(device, session, on_record=on_record, shots=10, max_shots=600, bench_model="none")
             with device.lock.last_use():  # the run has let go, though its device is still open
                 device.close()
         assert result.status in ("budget", "noise_floor"), result.message  # the chip is not calibrated

@@ -12,7 +12,7 @@ from jqa_lab.running import station
 from tests.ion.benches import EMULATORS, SEED, SHIFT, bench, calibrated
 
 both = pytest.mark.parametrize("kind", EMULATORS)
-SHORT = {"shots": 20, "max_shots": 400}
+SHORT = {"shots": 20, "max_shots": 400, "bench_model": "none"}
 CIRCUITS = [Circuit(level, (), 1, (), (0, 1, 2), 4) for level in (0, 1)]
 
 

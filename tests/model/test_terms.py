@@ -70,7 +70,9 @@ def test_the_derivatives_are_tested_for_every_term():
 
 @pytest.mark.parametrize("read", [LEVELS, (1,)])
 @pytest.mark.parametrize("name", SCOPES)
-def test_the_slopes_are_those_of_the_rates(name, read, monkeypatch):
+@pytest.mark.parametrize("most_directions", [2])
+def test_the_slopes_are_those_of_the_rates(name, read, monkeypatch, most_directions):
+    """A larger block of parameters is moved all at once, each by a step of random sign and size."""
     monkeypatch.setattr(prediction, "FAINT", 0.0)
     monkeypatch.setattr(pulses, "FAINT_STRAY", 0.0)
     rng = np.random.default_rng(1)
@@ -84,13 +86,17 @@ def test_the_slopes_are_those_of_the_rates(name, read, monkeypatch):
     found = Prediction(model, batch)
     slopes = found.slopes(np.tile(np.eye(found.rates.shape[1]), (len(rows), 1, 1)))
     for block in model.terms.parameters.blocks:
-        steps = 1e-6 * np.eye(len(model.values))[block.columns]
+        axes = np.eye(len(model.values))[block.columns]
+        directions = np.eye(len(axes))
+        if len(axes) > most_directions:
+            shape = most_directions, len(axes)
+            directions = rng.choice([-1, 1], shape) * rng.uniform(0.5, 1, shape)
+        steps = 1e-6 * directions @ axes
         moved = [[Prediction(model.moved(sign * step), batch).rates.T for step in steps] for sign in (1, -1)]
         expected = np.subtract(*moved) / 2e-6
+        along = np.tensordot(directions, slopes[block], 1) if block in slopes else 0 * expected
         # Crosstalk is differentiated to second order.
-        np.testing.assert_allclose(
-            slopes.get(block, 0 * expected), expected, atol=1e-3 * np.abs(expected).max() + 1e-6, err_msg=block.name
-        )
+        np.testing.assert_allclose(along, expected, atol=1e-3 * np.abs(expected).max() + 1e-6, err_msg=block.name)
 
 
 @pytest.mark.parametrize("name", SCOPES)

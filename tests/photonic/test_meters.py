@@ -164,7 +164,7 @@ def test_a_run_stops_at_an_overload_and_resumes_with_its_powers_stored():
                 bench.faults.inject("overload")
 
         assert check_driver(device, 8)
-        stopped = diagonalize(device, "run.h5", on_record=strike, max_shots=400)
+        stopped = diagonalize(device, "run.h5", on_record=strike, max_shots=400, bench_model="none")
         assert (stopped.status, "overloaded" in stopped.message, bench.chip.currents_ma.any()) == (
             "failed",
             True,

@@ -62,8 +62,9 @@ def size_limit(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("stage", ["creation", "take-over", "appending", "compaction"])
+@pytest.mark.parametrize(
+    ("stage", "seed"), [("creation", 0), ("take-over", 0), ("take-over", 1), ("appending", 0), ("compaction", 0)]
+)
 def test_killing_run_and_writer_loses_no_committed_shot(stage, seed):
     before = 20 * (stage == "take-over")
     if before:
