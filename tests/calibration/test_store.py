@@ -18,7 +18,7 @@ FOLDER = Path("calibrations")
 
 
 class Idle:
-    max_batch, seconds_per_setting, waveform_us, addresses = 1, 0.0, 0.0, ()
+    max_batch, seconds_per_setting, seconds_per_job, waveform_us, addresses = 1, 0.0, 0.0, 0.0, ()
 
     def cautions(self):
         return []
