@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from jqa_core.errors import InputError
+from jqa_core.errors import InputError
 from jqa_core.records import Fit, Tau
 from jqa_drivers.calibration_file import Calibration
 from jqa_sessions import figures, noise
@@ -24,7 +25,12 @@ Gallery = Mapping[str, Callable[[], Figure | None]]
 
 def of_session(session: Session) -> Gallery:
     if is_calibration(state := session.state()):
-        return of_calibration(filed_with(session))
+        if (filed := filed_with(session)) is None:
+            raise InputError(
+                f"{session.path} is the log of a calibration, and no file with its fits was found. "
+                "If that .json file has moved, name it instead."
+            )
+        return of_calibration(filed)
     result = result_of(state)
     measurements = [record for record in session.records(circuits=False) if isinstance(record, Tau | Fit)]
     target = state.start.target_tau if state.start else 0.0
