@@ -7,7 +7,6 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from jqa_core.errors import InputError
-from jqa_core.errors import InputError
 from jqa_core.records import Fit, Tau
 from jqa_drivers.calibration_file import Calibration
 from jqa_sessions import figures, noise
