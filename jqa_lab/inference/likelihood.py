@@ -27,7 +27,8 @@ SOFTENING = 0.3
 TEST_SOFTENING = 1.0
 """The same in the test of the model, where a single stray count must not look like a flaw."""
 KEPT_BATCHES = 12
-"""A prediction holds the state after every pulse, for its slopes. Past so many, they are made again when needed."""
+"""A prediction holds the state after every pulse, for its slopes. Past so many, they are made again when needed.
+A fit holds several evaluations at once, so where these would be under half of all batches, none is kept."""
 
 
 class Likelihood:
@@ -63,7 +64,7 @@ class Evaluation:
         for batch in likelihood.batches:
             checkpoint()
             self.rates.append((prediction := Prediction(model, batch)).rates)
-            if len(self._kept) < KEPT_BATCHES:
+            if len(self._kept) < KEPT_BATCHES and len(likelihood.batches) <= 2 * KEPT_BATCHES:
                 self._kept[batch] = prediction
 
     def deviances(self, worth: Reals) -> Reals:
