@@ -58,8 +58,10 @@ ROWS = {
     "Perfect, d = 12, 100 µs a shot, by `amplified`": Row(
         12, {"couplings": "star", "max_repeats": 16, "seconds_per_shot": 1e-4}, AMPLIFIED, "", 3
     ),
-    "`shielded`, d = 25, by `amplified` to τ = 0.5": Row(25, SHIELDED, AMPLIFIED | {"target_tau": 0.5}, "", 1),
-    "`barium`, d = 25, by `amplified` to τ = 1": Row(25, {"preset": "barium"}, AMPLIFIED | {"target_tau": 0.99}, "", 1),
+    "`shielded`, d = 25, by `amplified` to τ = 0.9": Row(25, SHIELDED, AMPLIFIED | {"target_tau": 0.9}, "", 1),
+    "`barium`, d = 25, by `amplified` to τ = 0.9": Row(
+        25, {"preset": "barium"}, AMPLIFIED | {"target_tau": 0.9}, "", 1
+    ),
 }
 
 
