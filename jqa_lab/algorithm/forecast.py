@@ -22,6 +22,8 @@ CLIMB_READING_ONE, CLIMB_READING_ALL = 40, 14
 """Shots over a power of d, for the opening and the stages that lead up to the longest circuits."""
 KNOWN_BENCH, BY_PAIRS = 0.35, 1.6
 """The share of that climb which is left after `start_from`, and what sweeps cost against a free choice of circuits."""
+OPENING = 0.3
+"""The opening is this share of the climb, over √d."""
 INFIDELITY_SHOTS, MOST_USEFUL_USES = 0.4, 16
 """An infidelity with an error of 1 takes so many shots a level, over the uses of M in a shot. A noisy M fades beyond so
 many uses."""
@@ -78,6 +80,8 @@ def _fitted(traits: Traits, settings: Tuning, effort: Effort) -> Forecast:
         shots = (reading_all if reads_all else reading_one) / gain
         climb = (CLIMB_READING_ALL * (d + 5) if reads_all else CLIMB_READING_ONE * d**1.5) * d * d
         shots += climb * (KNOWN_BENCH if settings.knows_the_bench else 1)
+        if repeats > 1:  # a coarse target is met before the climb is over
+            shots = min(shots, (reading_all if reads_all else reading_one) + climb * OPENING / d**0.5)
         shots *= BY_PAIRS if pivoting == "threshold" and not is_free else 1
         circuits /= 1 + reads_all
     windows = shots * (levels_read - 1)
