@@ -1,13 +1,11 @@
 """Running a series: one point after another, each starting from the eigenvectors of the one before."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
-
-from filelock import Timeout
 
 from jqa_core.config.schema import validate
 from jqa_core.errors import DeviceError, InputError, JqaError
@@ -23,9 +21,9 @@ from jqa_lab.running.scheduler import Display
 from jqa_lab.running.series_reading import read_series
 from jqa_lab.running.signals import abort_on_signals
 from jqa_lab.settings import AlgorithmSettings
-from jqa_sessions.hdf5.lock import locked
 from jqa_sessions.hdf5.recorder import Recorder
 from jqa_sessions.hdf5.storage import has_result
+from jqa_sessions.manifests import alone_with
 from jqa_sessions.result import Result
 from jqa_sessions.series import (
     MANIFEST,
@@ -118,7 +116,7 @@ class _Course:
         from jqa_sessions.report.series import write_summaries  # matplotlib is slow to import
 
         manifest, control = self._manifest, hooks.control
-        with _alone_in(self._folder):
+        with alone_with(self._folder / MANIFEST, "series"):
             if self._all_changes != manifest.changes:
                 manifest.model_copy(update={"changes": self._all_changes}).rewrite(self._folder)
             neighbour = None
@@ -195,13 +193,3 @@ def _refuse_to_overwrite(folder: Path) -> None:
             f"{folder} already holds a series, which is never overwritten. "
             f"Choose another folder, or go on with `jqa resume {folder}`."
         )
-
-
-@contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    with ExitStack() as held:
-        try:
-            held.enter_context(locked(folder / MANIFEST, 0))
-        except Timeout:
-            raise InputError(f"The series in {folder} is still running. Stop it first.") from None
-        yield

@@ -1,13 +1,11 @@
 """Running a tuning: one ordinary session after another, until the moves end in a verdict."""
 
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from filelock import Timeout
 
 from jqa_core.config.schema import validate
 from jqa_core.errors import InputError, JqaError
@@ -23,7 +21,7 @@ from jqa_lab.running.tune_knobs import point_keys, starting_values, tunable, tun
 from jqa_lab.running.tune_moves import Moves, first_visit
 from jqa_lab.running.tune_probes import Look
 from jqa_lab.settings import AlgorithmSettings
-from jqa_sessions.hdf5.lock import locked
+from jqa_sessions.manifests import alone_with
 from jqa_sessions.result import Result
 from jqa_sessions.series import is_series, session_file
 from jqa_sessions.tune import (
@@ -69,7 +67,7 @@ def start_tuning(
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
     try:
-        with notifying(bench, folder, hooks.control) as notifiers, _alone_in(folder):
+        with notifying(bench, folder, hooks.control) as notifiers, alone_with(folder / MANIFEST, "tuning"):
             _refuse_to_overwrite(folder)
             return _Course(book, bench, folder, hooks.showing(notifiers), watch).play(notifiers)
     except InputError:
@@ -93,7 +91,7 @@ def resume_tuning(
             "that file to `jqa resume --config`."
         )
     Logbook.read(folder)  # so that no lock is left in another kind of folder
-    with notifying(configuration, folder, hooks.control) as notifiers, _alone_in(folder):
+    with notifying(configuration, folder, hooks.control) as notifiers, alone_with(folder / MANIFEST, "tuning"):
         book = Logbook.read(folder)
         before = book.configuration.get("algorithm", {}).get("expected")
         bench, tune = tunable(
@@ -213,13 +211,3 @@ def _refuse_to_overwrite(folder: Path) -> None:
     is_taken = any((folder / name).exists() for name in (TABLE, PLOT, REPORT, COPY)) or any(folder.glob("point-*"))
     if is_taken or is_series(folder):
         raise InputError(f"{folder} holds files that a tuning would overwrite. Choose another folder.")
-
-
-@contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    with ExitStack() as held:
-        try:
-            held.enter_context(locked(folder / MANIFEST, 0))
-        except Timeout:
-            raise InputError(f"The tuning in {folder} is still running. Stop it first.") from None
-        yield

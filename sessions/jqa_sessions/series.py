@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
@@ -15,7 +14,7 @@ from jqa_core.errors import InputError, StorageError
 from jqa_core.evolution import narrowest
 from jqa_core.files.text import MIB, read_text
 from jqa_core.records import Status
-from jqa_sessions import display
+from jqa_sessions import display, manifests
 from jqa_sessions.destination import new_file
 from jqa_sessions.hamiltonian import entries_table, own_variances
 from jqa_sessions.result import Result, plain
@@ -59,14 +58,9 @@ class Manifest(BaseModel):
             scratch.write_text(self.model_dump_json(indent=2), encoding="utf-8")
 
     def rewrite(self, folder: Path) -> None:
-        """Replace the file in one step, so that a kill leaves either the old or the new one. Hold its lock."""
-        scratch = folder / f".{MANIFEST}.part"
+        """Hold its lock."""
         try:
-            with scratch.open("w", encoding="utf-8") as stream:
-                stream.write(self.model_dump_json(indent=2))
-                stream.flush()
-                os.fsync(stream.fileno())
-            scratch.replace(folder / MANIFEST)
+            manifests.rewrite(folder / MANIFEST, self.model_dump_json(indent=2))
         except OSError as error:
             raise StorageError(f"Cannot save the new settings in {folder / MANIFEST}: {error.strerror}.") from error
 

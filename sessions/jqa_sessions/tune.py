@@ -1,6 +1,5 @@
 """A tuning: runs at one setting of the knobs after another, kept as a folder of sessions."""
 
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 from jqa_core.errors import InputError, StorageError
 from jqa_core.files.text import MIB, read_text
 from jqa_core.records import Status
-from jqa_sessions import display
+from jqa_sessions import display, manifests
 from jqa_sessions.result import Result
 from jqa_sessions.rounding import with_error
 from jqa_sessions.series import session_file
@@ -58,14 +57,9 @@ class Logbook(BaseModel):
     """The text of the tuned copy, by which one that the user has edited is told."""
 
     def save(self, folder: Path) -> None:
-        """Replace the file in one step, so that a kill leaves either the old or the new one. Hold its lock."""
-        scratch = folder / f".{MANIFEST}.part"
+        """Hold its lock."""
         try:
-            with scratch.open("w", encoding="utf-8") as stream:
-                stream.write(self.model_dump_json(indent=2))
-                stream.flush()
-                os.fsync(stream.fileno())
-            scratch.replace(folder / MANIFEST)
+            manifests.rewrite(folder / MANIFEST, self.model_dump_json(indent=2))
         except OSError as error:
             raise StorageError(f"Cannot write {folder / MANIFEST}: {error.strerror}.") from error
 
